@@ -1,0 +1,1 @@
+"""I/O for setpointd: plain values in and out. Internal; nothing here imports the daemon."""

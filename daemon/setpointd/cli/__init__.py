@@ -1,0 +1,27 @@
+"""The `setpointd` command. Each command is a thin module that imports heavy code when it runs."""
+
+import sys
+
+import typer
+
+from setpointd.errors import JobError, UserError
+
+app = typer.Typer(
+    help="Cut the pumping bill: plan tank set-points on day-ahead prices and write them to PLCs.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.callback()
+def _commands() -> None:
+    """Keeps Typer from folding a lone command into the program itself."""
+
+
+def main() -> None:
+    try:
+        app()
+    except (UserError, JobError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, UserError) else 1)

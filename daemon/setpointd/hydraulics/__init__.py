@@ -1,0 +1,1 @@
+"""EPANET: the model and its closed-loop simulation."""

@@ -1,0 +1,82 @@
+"""The stretch of time that a plan covers, and how a PLC's table of set-points maps onto it."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from functools import cached_property
+from typing import Self
+from zoneinfo import ZoneInfo
+
+SCAN_S = 60
+DAY_S = 86_400
+
+
+def midnight(day: date, zone: ZoneInfo) -> datetime:
+    """The first instant of a local day, in UTC."""
+    return datetime(day.year, day.month, day.day, tzinfo=zone).astimezone(UTC)
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """From a whole minute to the next local midnight.
+
+    A PLC holds one set-point per slot of the local day (24 unless the site asks for more), and
+    runs from the last slot back to the first. A knot is an instant at which a slot begins.
+    """
+
+    start: datetime
+    end: datetime
+    zone: ZoneInfo
+    slots: int = 24
+
+    @classmethod
+    def whole_day(cls, day: date, zone: ZoneInfo, slots: int = 24) -> Self:
+        return cls.rest_of_day(midnight(day, zone), zone, slots)
+
+    @classmethod
+    def rest_of_day(cls, now: datetime, zone: ZoneInfo, slots: int = 24) -> Self:
+        start = now.astimezone(UTC).replace(second=0, microsecond=0)
+        tomorrow = start.astimezone(zone).date() + timedelta(days=1)
+        return cls(start, midnight(tomorrow, zone), zone, slots)
+
+    @property
+    def day(self) -> date:
+        return self.start.astimezone(self.zone).date()
+
+    @property
+    def scans(self) -> int:
+        return int((self.end - self.start).total_seconds()) // SCAN_S
+
+    @property
+    def slot_s(self) -> int:
+        return DAY_S // self.slots
+
+    def time_of(self, scan: int) -> datetime:
+        return self.start + timedelta(seconds=int(scan) * SCAN_S)
+
+    def clock_s(self, instant: datetime) -> int:
+        """Seconds past midnight on the local wall clock."""
+        local = instant.astimezone(self.zone)
+        return local.hour * 3600 + local.minute * 60 + local.second
+
+    @cached_property
+    def knots(self) -> tuple[datetime, ...]:
+        """Every knot that is needed to cover the horizon; the first may precede its start."""
+        step = timedelta(seconds=self.slot_s)
+        count = -((self.start - self.end) // step)
+        return tuple(self.end - step * back for back in range(count, -1, -1))
+
+    @cached_property
+    def knot_slots(self) -> tuple[int, ...]:
+        return tuple(self.clock_s(knot) // self.slot_s for knot in self.knots)
+
+    @cached_property
+    def slot_leaders(self) -> tuple[int, ...]:
+        """For each slot, the slot whose value it must take.
+
+        Just before the clocks change, a PLC ramps towards a slot that it never reaches. Giving
+        that slot the value of the one that does follow keeps the curve free of a jump.
+        """
+        leaders = list(range(self.slots))
+        for before, after in zip(self.knot_slots, self.knot_slots[1:], strict=False):
+            leaders[(before + 1) % self.slots] = leaders[after]
+        return tuple(leaders)

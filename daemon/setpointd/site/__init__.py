@@ -1,0 +1,1 @@
+"""The site file: its schema, its loading, and the planning problem that it describes."""

@@ -1,0 +1,7 @@
+"""`[influx]`: the optional history server."""
+
+from setpointd.site.section import Section
+
+
+class InfluxSection(Section):
+    url: str

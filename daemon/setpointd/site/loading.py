@@ -1,0 +1,126 @@
+"""Reads a TOML file into a schema, and turns each mistake into a message with its remedy."""
+
+import tomllib
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from setpointd.errors import UserError
+from setpointd.site.schema import Site
+
+MAX_TOML_BYTES = 2_000_000
+_MOST_MISTAKES = 8
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+def load_site(path: Path) -> Site:
+    site = load_toml(path, Site)
+    site._path = path
+    return site
+
+
+def load_toml(path: Path, schema: type[_Model]) -> _Model:
+    document = _parse(path)
+    try:
+        return schema.model_validate(document, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        mistakes = error.errors()
+    # A misspelt key is also a missing one; the first message says it all.
+    meant = {
+        (*m["loc"][:-1], _meant(schema, m)) for m in mistakes if m["type"] == "extra_forbidden"
+    }
+    lines = [
+        f"{path}: {_explain(schema, document, m)}."
+        for m in mistakes
+        if not (m["type"] == "missing" and m["loc"] in meant)
+    ]
+    raise UserError("\n".join(lines[:_MOST_MISTAKES]))
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    by_lower = {name.lower(): name for name in known}
+    matches = get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
+    return by_lower[matches[0]] if matches else None
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_TOML_BYTES + 1)
+    except OSError as error:
+        raise UserError(f"{path}: cannot be read ({error.strerror}); check the path.") from None
+    if len(raw) > MAX_TOML_BYTES:
+        raise UserError(f"{path}: larger than the limit of 2 MB; is this the right file?")
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UserError(f"{path}: not valid TOML: {error}; correct that line.") from None
+
+
+def _explain(schema: type[BaseModel], document: dict[str, Any], mistake: ErrorDetails) -> str:
+    place, kind = _place(document, mistake["loc"]), mistake["type"]
+    if kind == "extra_forbidden":
+        if meant := _meant(schema, mistake):
+            return f"{place} is not a known key; did you mean {meant}? Rename it"
+        known = ", ".join(_keys_at(schema, mistake["loc"][:-1]))
+        return f"{place} is not a known key; remove it. The keys here are {known}"
+    if kind == "missing":
+        return f"{place} is missing; add it"
+    if kind == "value_error":
+        text = mistake["msg"].removeprefix("Value error, ")
+        return f"{place}: {text}" if place else text
+    should = mistake["msg"].removeprefix("Input ")
+    if kind in ("model_type", "dict_type"):
+        should = "should be a table"
+    # The value stays out where it might be a secret pasted into the wrong key.
+    secret = any(word in place for word in ("token", "password", "url"))
+    found = "" if secret or isinstance(mistake["input"], dict | list) else f" is {mistake['input']!r}"
+    return f"{place}{found[:80]}: it {should[0].lower()}{should[1:]}; correct the value"
+
+
+def _meant(schema: type[BaseModel], mistake: ErrorDetails) -> str | None:
+    return nearest(str(mistake["loc"][-1]), _keys_at(schema, mistake["loc"][:-1]))
+
+
+def _place(document: dict[str, Any], location: tuple[int | str, ...]) -> str:
+    """`tanks.Tower.min_level_m`: a list entry goes by its id or name, else by its number."""
+    place = ""
+    node: Any = document
+    for step in location:
+        if isinstance(step, int):
+            node = node[step] if isinstance(node, list) else node
+            label = node.get("id", node.get("name")) if isinstance(node, dict) else None
+            place += f".{label}" if isinstance(label, str) and label else f"[{step + 1}]"
+        else:
+            node = node.get(step) if isinstance(node, dict) else None
+            place += f".{step}"
+    return place.removeprefix(".")
+
+
+def _keys_at(schema: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+    models = [schema]
+    for step in location:
+        fields = [
+            field
+            for model in models
+            for name, field in model.model_fields.items()
+            if step == (field.alias or name)
+        ]
+        if fields:  # Anything else is a list index or an id, which stays within the same model.
+            models = [model for field in fields for model in _models_in(field.annotation)]
+    keys = (field.alias or name for model in models for name, field in model.model_fields.items())
+    return list(dict.fromkeys(keys))
+
+
+def _models_in(annotation: object) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for inner in get_args(annotation) for model in _models_in(inner)]

@@ -1,0 +1,90 @@
+"""The site file as a whole."""
+
+from datetime import date
+from pathlib import Path
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, PrivateAttr, field_validator, model_validator
+
+from setpointd.site.influx import InfluxSection
+from setpointd.site.plcs import PlcSection, check_plcs
+from setpointd.site.prices import PricesSection
+from setpointd.site.section import Name, Section, SitePath
+from setpointd.site.tanks import PumpSection, TankSection
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+class SiteSection(Section):
+    name: Name
+    timezone: str
+    network: SitePath
+    state_dir: SitePath | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(
+                f'{name!r} is not a time zone; use an IANA name such as "Europe/Stockholm"'
+            ) from None
+        return name
+
+
+class DemandSection(Section):
+    source: Literal["model"] = "model"
+    uncertainty: float = Field(default=0.15, ge=0, lt=1)
+    week_starts: (
+        Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"] | None
+    ) = None
+
+    def pattern_day(self, day: date) -> int:
+        """How many whole days into the model's patterns `day` lies."""
+        if self.week_starts is None:
+            return 0
+        return (day.weekday() - WEEKDAYS.index(self.week_starts)) % 7
+
+
+class Site(Section):
+    site: SiteSection
+    prices: PricesSection
+    demand: DemandSection = DemandSection()
+    tanks: list[TankSection] = Field(min_length=1)
+    plcs: list[PlcSection] = []
+    influx: InfluxSection | None = None
+
+    _path: Path = PrivateAttr(default=Path("site.toml"))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for kind, ids in (
+            ("tank", [tank.id for tank in self.tanks]),
+            ("pump", [pump.id for pump in self.pumps]),
+        ):
+            for twice in sorted({name for name in ids if ids.count(name) > 1}):
+                raise ValueError(f"tanks: {kind} {twice!r} is listed twice; remove one")
+        if not self.pumps:
+            raise ValueError("tanks: no tank has a pump to steer; add a [[tanks.pumps]] table")
+        check_plcs(self.plcs, self.tanks)
+        return self
+
+    @property
+    def path(self) -> Path:
+        """The file that this site was read from, for messages."""
+        return self._path
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.site.timezone)
+
+    @property
+    def pumps(self) -> list[PumpSection]:
+        return [pump for tank in self.tanks for pump in tank.pumps]
+
+    @property
+    def state_dir(self) -> Path:
+        """Named after the file unless set, so that sites in one folder keep apart."""
+        return self.site.state_dir or self._path.parent / "state" / self._path.stem

@@ -1,0 +1,55 @@
+"""`[[tanks]]` and their pumps: the limits, and today's practice."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from setpointd.site.section import Name, Section
+
+
+def _hourly(value: object) -> object:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return [value] * 24
+    if not isinstance(value, list) or len(value) != 24:
+        found = f"{len(value)} values" if isinstance(value, list) else repr(value)
+        raise ValueError(f"found {found}; give one number, or a list of 24 from midnight on")
+    return value
+
+
+Hourly = Annotated[list[float], BeforeValidator(_hourly)]
+
+
+class PumpSection(Section):
+    id: Name
+    start_m: float
+    stop_m: float
+    max_starts_per_day: int | None = Field(default=None, ge=0)
+
+
+class TankSection(Section):
+    id: Name
+    min_level_m: float = Field(ge=0)
+    max_level_m: float
+    end_level: Literal["start", "auto"] = "auto"
+    reserve_hours: float = Field(default=0, ge=0, le=168)
+    min_deadband_m: float = Field(default=0.05, ge=0.001)
+    baseline_curve_m: Hourly | None = None
+    pumps: list[PumpSection] = []
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_level_m >= self.max_level_m:
+            raise ValueError(
+                f"min_level_m is {self.min_level_m:g}, not under max_level_m "
+                f"({self.max_level_m:g}); lower the minimum or raise the maximum"
+            )
+        if self.pumps and self.baseline_curve_m is None:
+            raise ValueError("baseline_curve_m is missing; give today's set-point, in metres")
+        for pump in self.pumps:
+            if pump.start_m - pump.stop_m < self.min_deadband_m - 1e-9:
+                raise ValueError(
+                    f"pump {pump.id}: start_m ({pump.start_m:g}) must exceed stop_m "
+                    f"({pump.stop_m:g}) by min_deadband_m ({self.min_deadband_m:g}); "
+                    "raise start_m or lower stop_m"
+                )
+        return self
