@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Self
 from zoneinfo import ZoneInfo
 
-SCAN_S = 60
-DAY_S = 86_400
+from setpointd.hydraulics.law import SCAN_S
+from setpointd.hydraulics.rig import DAY_S
 
 
 def midnight(day: date, zone: ZoneInfo) -> datetime:

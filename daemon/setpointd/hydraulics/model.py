@@ -1,0 +1,126 @@
+"""An EPANET model as a value: its text, and what the rest of the program asks about it."""
+
+import codecs
+import math
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from setpointd.errors import UserError
+from setpointd.hydraulics.toolkit import Count, Floats, Node, Project, Time
+
+MAX_MODEL_BYTES = 200_000_000
+_TANK, _PUMP = 2, 2
+
+
+@dataclass(frozen=True, slots=True)
+class Tank:
+    """Levels are metres above the bottom."""
+
+    node: int
+    elevation_m: float
+    initial_m: float
+    lowest_m: float
+    highest_m: float
+    shape: tuple[tuple[float, float], ...]  # (level_m, volume_m3), rising.
+
+    def volume_m3(self, level_m: ArrayLike) -> Floats:
+        levels, volumes = zip(*self.shape, strict=True)
+        return np.asarray(np.interp(np.asarray(level_m, dtype=float), levels, volumes))
+
+    def level_m(self, volume_m3: ArrayLike) -> Floats:
+        """Continues past the brim, so that a reserve that cannot fit has a size."""
+        levels, volumes = zip(*self.shape, strict=True)
+        volume = np.asarray(volume_m3, dtype=float)
+        spill_m = np.maximum(volume - volumes[-1], 0) / self.area_m2(levels[-1])
+        return np.asarray(np.interp(volume, volumes, levels) + spill_m)
+
+    def area_m2(self, level_m: float) -> float:
+        upper = 1
+        while upper < len(self.shape) - 1 and self.shape[upper][0] < level_m:
+            upper += 1
+        (low_m, low_m3), (high_m, high_m3) = self.shape[upper - 1 : upper + 1]
+        return max((high_m3 - low_m3) / (high_m - low_m), 1e-6)
+
+
+@dataclass(frozen=True, slots=True)
+class Model:
+    name: str
+    source: bytes = field(repr=False)
+    nodes: int
+    tanks: dict[str, Tank]
+    pumps: dict[str, int]  # Link index by id.
+    customers: tuple[int, ...] = field(repr=False)  # The junctions that have a demand.
+    pattern_step_s: int
+
+    def open(self) -> Project:
+        return Project(self.source, self.name)
+
+
+def load_model(path: Path) -> Model:
+    try:
+        if path.stat().st_size > MAX_MODEL_BYTES:
+            raise UserError(f"{path}: larger than the limit of 200 MB; skeletonise the model.")
+        return parse_model(path.read_bytes(), str(path))
+    except OSError as error:
+        raise UserError(
+            f"{path}: the model cannot be read ({error.strerror}); check the path."
+        ) from None
+
+
+def parse_model(source: bytes, name: str) -> Model:
+    source = _as_epanet_reads(source)
+    with closing(Project(source, name)) as project:
+        nodes = project.count(Count.NODES)
+        junctions = nodes - project.count(Count.TANKS_AND_RESERVOIRS)
+        return Model(
+            name=name,
+            source=source,
+            nodes=nodes,
+            tanks={
+                project.id_of("node", node): _tank(project, node)
+                for node in range(junctions + 1, nodes + 1)
+                if project.integer("getnodetype", node) == _TANK
+            },
+            pumps={
+                project.id_of("link", link): link
+                for link in range(1, project.count(Count.LINKS) + 1)
+                if project.integer("getlinktype", link) == _PUMP
+            },
+            customers=tuple(n for n in range(1, junctions + 1) if _has_demand(project, n)),
+            pattern_step_s=project.time(Time.PATTERN_STEP),
+        )
+
+
+def _as_epanet_reads(source: bytes) -> bytes:
+    """EPANET takes neither UTF-16 nor old Mac line ends, and a BOM hides the first heading."""
+    if source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        source = source.decode("utf-16", errors="replace").encode()
+    source = source.removeprefix(codecs.BOM_UTF8)
+    return source if b"\n" in source else source.replace(b"\r", b"\n")
+
+
+def _has_demand(project: Project, node: int) -> bool:
+    demands = range(1, project.integer("getnumdemands", node) + 1)
+    return any(project.number("getbasedemand", node, demand) > 0 for demand in demands)
+
+
+def _tank(project: Project, node: int) -> Tank:
+    highest_m = project.node(node, Node.MAX_LEVEL)
+    if curve := int(project.node(node, Node.VOLUME_CURVE)):
+        shape = project.curve(curve)
+    else:
+        area_m2 = math.pi / 4 * project.node(node, Node.DIAMETER) ** 2
+        top_m = max(highest_m, 0.001)
+        shape = ((0.0, 0.0), (top_m, area_m2 * top_m))
+    return Tank(
+        node=node,
+        elevation_m=project.node(node, Node.ELEVATION),
+        initial_m=project.node(node, Node.TANK_LEVEL),
+        lowest_m=project.node(node, Node.MIN_LEVEL),
+        highest_m=highest_m,
+        shape=shape,
+    )

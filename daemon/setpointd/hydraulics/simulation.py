@@ -1,0 +1,182 @@
+"""The control law in closed loop with EPANET."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from setpointd.hydraulics.law import SCAN_S, next_state
+from setpointd.hydraulics.rig import Rig
+from setpointd.hydraulics.toolkit import EpanetError, Floats
+
+Bools = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+
+
+@dataclass(frozen=True, slots=True)
+class Conditions:
+    """What a run starts from and meets, whatever the set-points."""
+
+    at_s: int  # Since the first midnight of the model's patterns.
+    levels_m: tuple[float, ...]
+    running: tuple[bool, ...]
+    demand: Floats  # A factor on the model's demand, per scan. Its length is the run's.
+
+
+@dataclass(frozen=True, slots=True)
+class Steering:
+    """What the PLC holds, per pump."""
+
+    tank: Ints
+    setpoint_m: Floats  # [scan, pump]
+    start_m: Floats
+    stop_m: Floats
+    speed: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Extremes:
+    """Each customer's lowest and highest pressure, and the scans at which they came."""
+
+    low_m: Floats
+    low_scan: Ints
+    high_m: Floats
+    high_scan: Ints
+
+    def include(self, pressures_m: Floats, scan: int) -> None:
+        self.low_scan[pressures_m < self.low_m] = scan
+        self.high_scan[pressures_m > self.high_m] = scan
+        np.minimum(self.low_m, pressures_m, out=self.low_m)
+        np.maximum(self.high_m, pressures_m, out=self.high_m)
+
+
+@dataclass(frozen=True, slots=True)
+class Trace:
+    levels_m: Floats  # [scan, tank], with the run's end as the last row.
+    running: Bools  # [scan, pump]
+    started: Bools  # [scan, pump]
+    energy_kwh: Floats  # [scan, pump]
+    pumped_m3: float
+    pressures: Extremes
+    warnings: dict[int, int]  # EPANET's code, and the scan at which it first came.
+
+
+class CutShortError(EpanetError):
+    """The run ended early. It has no trace, since half a day would look like a cheap one."""
+
+    def __init__(self, scan: int, reason: str) -> None:
+        super().__init__(scan, reason)
+        self.scan = scan
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return f"{self.scan} minutes into the run, {self.reason}"
+
+
+def simulate(rig: Rig, conditions: Conditions, steering: Steering, stride: int = 1) -> Trace:
+    """Runs the law at every scan.
+
+    With a `stride` above 1, EPANET solves only where a pump switches or demand changes, and at
+    least that many scans apart otherwise. That is for searching; the gate solves every scan.
+    """
+    run = _Run(rig, conditions, steering)
+    try:
+        while run.scan < len(conditions.demand):
+            run.switch()
+            run.advance(stride)
+    except EpanetError as error:
+        raise CutShortError(run.scan, str(error)) from None
+    before = np.vstack([conditions.running, run.running[:-1]])
+    return Trace(
+        levels_m=run.levels_m,
+        running=run.running,
+        started=run.running & ~before,
+        energy_kwh=run.energy_kwh,
+        pumped_m3=run.pumped_m3,
+        pressures=run.pressures,
+        warnings=run.warnings,
+    )
+
+
+class _Run:
+    def __init__(self, rig: Rig, conditions: Conditions, steering: Steering) -> None:
+        scans, pumps, customers = len(conditions.demand), len(rig.links), len(rig.model.customers)
+        self.rig, self.conditions, self.steering = rig, conditions, steering
+        self.scan = 0
+        self.on = list(conditions.running)
+        self.levels_m = np.empty((scans + 1, len(rig.tanks)))
+        self.running = np.zeros((scans, pumps), dtype=bool)
+        self.energy_kwh = np.zeros((scans, pumps))
+        self.pumped_m3 = 0.0
+        self.warnings: dict[int, int] = {}
+        never = np.zeros(customers, dtype=np.int64)
+        self.pressures = Extremes(never + np.inf, never, never - np.inf, never.copy())
+        self._offsets = list(zip(steering.start_m.tolist(), steering.stop_m.tolist(), strict=True))
+        self._next_change = _next_changes(rig, conditions)
+        rig.begin(conditions.at_s, conditions.levels_m, (steering.speed * self.on).tolist())
+        self.levels_m[0] = rig.levels_m()
+
+    def switch(self) -> None:
+        steering, scan = self.steering, self.scan
+        errors_m = (steering.setpoint_m[scan] - self.levels_m[scan][steering.tank]).tolist()
+        self.on = [
+            next_state(on, error_m, *offsets)
+            for on, error_m, offsets in zip(self.on, errors_m, self._offsets, strict=True)
+        ]
+        self.rig.set_speeds((steering.speed * self.on).tolist())
+        self.rig.set_demand(self.conditions.demand[scan])
+
+    def advance(self, stride: int) -> None:
+        rig, first = self.rig, self.scan
+        self._solve()
+        left_s = SCAN_S * (self._quiet_scans(stride) if stride > 1 else 1)
+        elapsed_s, energy_kwh = 0, np.zeros(len(self.on))
+        while True:
+            powers_kw, flow_lps = rig.powers_kw(), sum(rig.flows_lps())
+            taken_s = rig.step(left_s)
+            energy_kwh += np.multiply(powers_kw, taken_s / 3600)
+            self.pumped_m3 += flow_lps * taken_s / 1000
+            elapsed_s += taken_s
+            # After an event of the model's own, the forecast is void: finish only this scan.
+            left_s = -elapsed_s % SCAN_S
+            if not left_s:
+                break
+            self._solve()
+        count = elapsed_s // SCAN_S
+        self.scan = last = first + count
+        self.running[first:last] = self.on
+        self.energy_kwh[first:last] = energy_kwh / count
+        self.levels_m[last] = rig.levels_m()
+        if count > 1:
+            rise_m = (self.levels_m[last] - self.levels_m[first]) / count
+            self.levels_m[first:last] = self.levels_m[first] + np.arange(count)[:, None] * rise_m
+
+    def _solve(self) -> None:
+        if code := self.rig.solve():
+            self.warnings.setdefault(code, self.scan)
+        self.pressures.include(self.rig.pressures_m(), self.scan)
+
+    def _quiet_scans(self, stride: int) -> int:
+        """How many scans pass, at the present flows, before a pump switches or demand changes."""
+        steering, scan, levels_m = self.steering, self.scan, self.levels_m[self.scan]
+        most = min(stride, int(self._next_change[scan]) - scan)
+        areas_m2 = [t.area_m2(level) for t, level in zip(self.rig.tanks, levels_m, strict=True)]
+        rise_m = np.divide(self.rig.inflows_lps(), areas_m2) * SCAN_S / 1000
+        ahead_m = levels_m + np.arange(1, most)[:, None] * rise_m
+        errors_m = steering.setpoint_m[scan + 1 : scan + most] - ahead_m[:, steering.tank]
+        switches = np.where(self.on, errors_m <= steering.stop_m, errors_m >= steering.start_m)
+        due = np.flatnonzero(switches.any(axis=1))
+        return int(due[0]) + 1 if len(due) else most
+
+
+def demand_changes(rig: Rig, conditions: Conditions) -> Ints:
+    """The scans at which a pattern period or the demand factor changes, and the run's end."""
+    scans = len(conditions.demand)
+    pattern_s = rig.first_midnight_s + conditions.at_s + SCAN_S * np.arange(scans)
+    changes = np.diff(pattern_s // rig.model.pattern_step_s) | (np.diff(conditions.demand) != 0)
+    return np.append(np.flatnonzero(changes) + 1, scans)
+
+
+def _next_changes(rig: Rig, conditions: Conditions) -> Ints:
+    changes = demand_changes(rig, conditions)
+    return changes[np.searchsorted(changes, np.arange(changes[-1]), side="right")]

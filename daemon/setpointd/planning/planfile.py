@@ -1,0 +1,105 @@
+"""The plan file: JSON, format 1."""
+
+import json
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from setpointd.errors import UserError
+from setpointd.planning.horizon import Horizon
+from setpointd.planning.plan import Plan, Price, PumpPlan, TankPlan, Totals
+
+FORMAT = 1
+
+
+def to_json(plan: Plan) -> str:
+    """One key to a line, so that the head of the file reads at a glance."""
+    lines = (f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in to_document(plan).items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def to_document(plan: Plan) -> dict[str, Any]:
+    horizon = plan.horizon
+
+    def local(instant: datetime) -> str:
+        return instant.astimezone(horizon.zone).isoformat()
+
+    def pump(pump: PumpPlan) -> dict[str, Any]:
+        return asdict(pump) | {"runs": [[local(on), local(off)] for on, off in pump.runs]}
+
+    def tank(tank: TankPlan) -> dict[str, Any]:
+        curve = plan.curve(tank) if tank.pumps else []
+        return {
+            "id": tank.id,
+            "start_level_m": tank.start_level_m,
+            "curve": [{"time": local(time), "level_m": level_m} for time, level_m in curve],
+            "pumps": [pump(each) for each in tank.pumps],
+            "slots_m": tank.slots_m,
+            "min_level_m": tank.min_level_m,
+            "max_level_m": tank.max_level_m,
+            "expected_m": tank.expected_m,
+            "baseline_m": tank.baseline_m,
+        }
+
+    return {
+        "format": FORMAT,
+        "site": plan.site,
+        "date": horizon.day.isoformat(),
+        "start": local(horizon.start),
+        "end": local(horizon.end),
+        "timezone": horizon.zone.key,
+        "slots": horizon.slots,
+        "currency": plan.currency,
+        "method": plan.method,
+        "seed": plan.seed,
+        "cost": {"plan": plan.totals.cost, "baseline": plan.baseline.cost, "bound": plan.bound},
+        "totals": {"plan": asdict(plan.totals), "baseline": asdict(plan.baseline)},
+        "notes": plan.notes,
+        "tanks": [tank(each) for each in plan.tanks],
+        "prices": [
+            {"start": local(price.start), "end": local(price.end), "per_kwh": price.per_kwh}
+            for price in plan.prices
+        ],
+    }
+
+
+def from_json(text: str) -> Plan:
+    document = json.loads(text)
+    if document["format"] != FORMAT:
+        raise UserError(
+            f"a stored plan has format {document['format']}, and this release reads format "
+            f"{FORMAT}; upgrade setpointd."
+        )
+    start, end = _instant(document["start"]), _instant(document["end"])
+    return Plan(
+        site=document["site"],
+        horizon=Horizon(start, end, ZoneInfo(document["timezone"]), document["slots"]),
+        currency=document["currency"],
+        method=document["method"],
+        seed=document["seed"],
+        tanks=tuple(_tank(tank) for tank in document["tanks"]),
+        prices=tuple(
+            Price(_instant(price["start"]), _instant(price["end"]), price["per_kwh"])
+            for price in document["prices"]
+        ),
+        totals=Totals(**document["totals"]["plan"]),
+        baseline=Totals(**document["totals"]["baseline"]),
+        bound=document["cost"]["bound"],
+        notes=tuple(document["notes"]),
+    )
+
+
+def _tank(tank: dict[str, Any]) -> TankPlan:
+    fields = {key: tuple(v) if isinstance(v, list) else v for key, v in tank.items()}
+    del fields["curve"]  # It follows from the slots.
+    return TankPlan(**fields | {"pumps": tuple(_pump(pump) for pump in tank["pumps"])})
+
+
+def _pump(pump: dict[str, Any]) -> PumpPlan:
+    runs = tuple((_instant(on), _instant(off)) for on, off in pump["runs"])
+    return PumpPlan(**pump | {"runs": runs})
+
+
+def _instant(text: str) -> datetime:
+    return datetime.fromisoformat(text).astimezone(UTC)

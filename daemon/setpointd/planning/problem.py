@@ -1,0 +1,139 @@
+"""Everything that a plan is made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from setpointd.hydraulics.law import SCAN_S
+from setpointd.hydraulics.model import Model
+from setpointd.hydraulics.pool import RigPool
+from setpointd.hydraulics.rig import DAY_S
+from setpointd.hydraulics.simulation import Conditions, Ints, Steering
+from setpointd.hydraulics.toolkit import Floats
+from setpointd.planning.horizon import Horizon
+from setpointd.planning.plan import PlantState, Price
+
+
+@dataclass(frozen=True, slots=True)
+class PumpSpec:
+    id: str
+    tank: int
+    start_m: float  # Today's practice, as is `stop_m`.
+    stop_m: float
+    max_starts: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class TankSpec:
+    id: str
+    min_level_m: float
+    max_level_m: float
+    baseline_m: tuple[float, ...] = ()  # Today's 24 set-points; none for a watched tank.
+    end_level_m: float | None = None  # The least level at the horizon's end.
+    reserve_hours: float = 0.0
+    min_deadband_m: float = 0.05
+    resolution_m: float = 0.001  # The step in which the PLC stores values.
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """A candidate for what the PLCs are to hold. A watched tank's row of slots is unused."""
+
+    slots_m: Floats  # [tank, slot]
+    start_m: Floats  # [pump]
+    stop_m: Floats
+    speed: Floats
+
+
+@dataclass(frozen=True)
+class Problem:
+    site: str
+    model: Model
+    horizon: Horizon
+    currency: str
+    prices: tuple[Price, ...]
+    tanks: tuple[TankSpec, ...]
+    pumps: tuple[PumpSpec, ...]
+    state: PlantState
+    pattern_day: int = 0
+
+    @cached_property
+    def tank_ids(self) -> tuple[str, ...]:
+        """The site's tanks, then the model's others."""
+        return tuple(dict.fromkeys([*(tank.id for tank in self.tanks), *self.model.tanks]))
+
+    @cached_property
+    def pump_tanks(self) -> Ints:
+        return np.array([pump.tank for pump in self.pumps], dtype=np.int64)
+
+    @cached_property
+    def steered(self) -> tuple[int, ...]:
+        return tuple(sorted({pump.tank for pump in self.pumps}))
+
+    @cached_property
+    def price_per_kwh(self) -> Floats:
+        """Per scan."""
+        starts = [(price.start - self.horizon.start).total_seconds() for price in self.prices]
+        scans_s = SCAN_S * np.arange(self.horizon.scans)
+        values = np.array([price.per_kwh for price in self.prices])
+        return values[np.searchsorted(starts, scans_s, side="right") - 1]
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        known_m, tanks = self.state.levels_m, self.model.tanks
+        return Conditions(
+            at_s=self.pattern_day * DAY_S + self.horizon.clock_s(self.horizon.start),
+            levels_m=tuple(known_m.get(name, tanks[name].initial_m) for name in self.tank_ids),
+            running=tuple(pump.id in self.state.running for pump in self.pumps),
+            demand=np.ones(self.horizon.scans),
+        )
+
+    @cached_property
+    def baseline(self) -> Settings:
+        """Today's practice."""
+        hours = np.arange(self.horizon.slots) * 24 / self.horizon.slots
+        slots_m = np.zeros((len(self.tanks), self.horizon.slots))
+        for tank in self.steered:
+            slots_m[tank] = np.interp(hours, range(24), self.tanks[tank].baseline_m, period=24)
+        return Settings(
+            slots_m=slots_m,
+            start_m=np.array([pump.start_m for pump in self.pumps]),
+            stop_m=np.array([pump.stop_m for pump in self.pumps]),
+            speed=np.ones(len(self.pumps)),
+        )
+
+    @cached_property
+    def knot_scans(self) -> Ints:
+        offsets_s = [(knot - self.horizon.start).total_seconds() for knot in self.horizon.knots]
+        return np.array(offsets_s, dtype=np.int64) // SCAN_S
+
+    def open_rigs(self) -> RigPool:
+        return RigPool(self.model, self.tank_ids, [pump.id for pump in self.pumps])
+
+    def steering(self, settings: Settings) -> Steering:
+        scans, knots_m = np.arange(self.horizon.scans), settings.slots_m[:, self.horizon.knot_slots]
+        curves_m = np.array([np.interp(scans, self.knot_scans, row) for row in knots_m])
+        setpoint_m = np.ascontiguousarray(curves_m[self.pump_tanks].T)
+        return Steering(
+            self.pump_tanks, setpoint_m, settings.start_m, settings.stop_m, settings.speed
+        )
+
+    def as_stored(self, settings: Settings) -> Settings:
+        """`settings` as a PLC will hold and run them, so that the gate checks just that."""
+        step_m = np.array([tank.resolution_m for tank in self.tanks])
+        deadband_m = np.array([tank.min_deadband_m for tank in self.tanks])
+        pump_step_m = step_m[self.pump_tanks]
+        start = np.round(settings.start_m / pump_step_m)
+        least = np.ceil(deadband_m[self.pump_tanks] / pump_step_m - 1e-6)
+        stop = np.minimum(np.round(settings.stop_m / pump_step_m), start - least)
+        # At exactly the deadband, a reader's own subtraction can come out a hair short.
+        gap_m = (start * pump_step_m).round(9) - (stop * pump_step_m).round(9)
+        stop -= gap_m < deadband_m[self.pump_tanks]
+        slots = np.round(settings.slots_m[:, self.horizon.slot_leaders] / step_m[:, None])
+        return Settings(
+            slots_m=(slots * step_m[:, None]).round(9) + 0.0,
+            start_m=(start * pump_step_m).round(9) + 0.0,
+            stop_m=(stop * pump_step_m).round(9) + 0.0,
+            speed=settings.speed,
+        )
