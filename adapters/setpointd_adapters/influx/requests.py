@@ -1,0 +1,55 @@
+"""One HTTP exchange with InfluxDB. The clients are slow to import, so they load on first use."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    status: int | None  # None where no answer came.
+    text: str = ""
+
+    @property
+    def ok(self) -> bool:
+        return self.status is not None and 200 <= self.status < 300
+
+
+def request(
+    method: str, url: str, query: dict[str, str], token: str, timeout_s: float, body: bytes
+) -> Reply:
+    import httpx
+
+    user, colon, password = token.partition(":")
+    try:
+        response = httpx.request(
+            method,
+            url,
+            params=query,
+            content=body,
+            auth=(user, password) if colon else None,
+            headers={"Authorization": f"Token {token}"} if token and not colon else None,
+            timeout=timeout_s,
+            trust_env=False,  # influxdb-client ignores proxy variables; both take the same route.
+        )
+    except httpx.ConnectError as error:
+        return Reply(None, str(error))
+    except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+        return Reply(None, type(error).__name__)  # Its text may quote a header.
+    return Reply(response.status_code, response.text)
+
+
+def post_v2(url: str, org: str, bucket: str, token: str, timeout_s: float, body: bytes) -> Reply:
+    from influxdb_client.client.influxdb_client import InfluxDBClient
+    from influxdb_client.client.write_api import SYNCHRONOUS
+    from influxdb_client.rest import ApiException
+    from urllib3.exceptions import HTTPError
+
+    try:
+        with InfluxDBClient(url, token, org=org, timeout=int(timeout_s * 1000)) as client:
+            # The default, batching, mode reports success even with the server down.
+            client.write_api(SYNCHRONOUS).write(bucket, org, body, write_precision="s")
+    except ApiException as error:
+        said = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
+        return Reply(error.status or None, str(said or error.reason))
+    except (HTTPError, OSError, UnicodeError) as error:
+        return Reply(None, type(error).__name__)
+    return Reply(204)

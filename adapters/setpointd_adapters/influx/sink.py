@@ -1,0 +1,81 @@
+"""Blocking writes to InfluxDB, with short time-outs. A failure is a `JobError` with no secret."""
+
+from collections.abc import Iterable
+from urllib.parse import urlsplit
+
+from setpointd_adapters.errors import JobError
+from setpointd_adapters.influx.points import Point
+from setpointd_adapters.influx.requests import Reply, post_v2, request
+
+_BATCH_LINES = 5000
+
+
+class InfluxSink:
+    """With an `org`, writes to the 2.x API, and to 1.x's where the server lacks it.
+
+    `bucket` is `database` or `database/retention-policy` on 1.x, and `token` is `user:password`.
+    """
+
+    def __init__(
+        self, url: str, bucket: str, org: str | None = None, token: str = "", timeout_s: float = 3
+    ) -> None:
+        self._url = url.rstrip("/")
+        self._bucket = bucket
+        self._org = org
+        self._token = token
+        self._timeout_s = timeout_s
+
+    def ping(self) -> None:
+        """Shows that the server answers. It changes nothing, so it proves no right to write."""
+        self._expect_success(self._request("GET", "/ping", {}), "the ping")
+
+    def write(self, points: Iterable[Point]) -> None:
+        lines = [line for point in points if (line := point.line())]
+        for first in range(0, len(lines), _BATCH_LINES):
+            body = "\n".join(lines[first : first + _BATCH_LINES]).encode(errors="replace")
+            self._expect_success(self._post(body), f"the write to {self._bucket!r}")
+
+    def _post(self, body: bytes) -> Reply:
+        if self._org is None:
+            return self._post_v1(body)
+        reply = post_v2(self._url, self._org, self._bucket, self._token, self._timeout_s, body)
+        if reply.status != 404:
+            return reply
+        # 2.x answers 404 for a missing bucket too. Its own words then say more than 1.x's would.
+        old = self._post_v1(body)
+        return old if old.ok or "bucket" not in reply.text else reply
+
+    def _post_v1(self, body: bytes) -> Reply:
+        database, _, policy = self._bucket.partition("/")
+        query = {"db": database, "precision": "s"} | ({"rp": policy} if policy else {})
+        reply = self._request("POST", "/write", query, body)
+        if reply.status == 404 and "database not found" in reply.text:
+            name = database.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+            if self._request("POST", "/query", {"q": f'CREATE DATABASE "{name}"'}).ok:
+                return self._request("POST", "/write", query, body)
+        return reply
+
+    def _request(self, method: str, path: str, query: dict[str, str], body: bytes = b"") -> Reply:
+        return request(method, self._url + path, query, self._token, self._timeout_s, body)
+
+    def _expect_success(self, reply: Reply, what: str) -> None:
+        if reply.ok:
+            return
+        server = f"InfluxDB at {urlsplit(self._url).netloc.rpartition('@')[2]}"
+        if reply.status is None:
+            raise JobError(
+                f"{server} cannot be reached ({reply.text}); check influx.url and that it runs."
+            )
+        if reply.status in (401, 403):
+            raise JobError(
+                f"{server} refused {what} (HTTP {reply.status}); "
+                "check the token that influx.token_env names, and its rights."
+            )
+        said = reply.text
+        for secret in filter(None, (self._token, self._token.partition(":")[2])):
+            said = said.replace(secret, "***")
+        said = "".join(c for c in " ".join(said.split()) if c.isprintable())[:200]
+        remedy = "see the server's log"
+        if reply.status == 404:
+            remedy = "check influx.url, and create the bucket or database"
+        raise JobError(f"{server} refused {what} (HTTP {reply.status}: {said}); {remedy}.")

@@ -1,0 +1,65 @@
+"""Reads a column of numbers. The column as a whole decides which mark is the decimal one."""
+
+import math
+import re
+
+from setpointd_adapters.tables.table import Spelling, Table
+
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
+    | dict.fromkeys(" \u00a0\u202f\u2009'\u2019€$£", "")
+)
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def read_numbers(table: Table, cells: list[str], spelling: Spelling) -> list[float | None]:
+    """A value per cell, and None for whatever is not a number."""
+    plain = {cell: _plain(cell) for cell in dict.fromkeys(cells)}
+    fitting = {
+        mark: {cell for cell, text in plain.items() if pattern.fullmatch(text)}
+        for mark, pattern in _NUMBER.items()
+    }
+    mark = spelling.decimal or _decimal_mark(table, cells, fitting, spelling)
+    group = "," if mark == "." else "."
+    values = {c: float(plain[c].replace(group, "").replace(mark, ".")) for c in fitting[mark]}
+    finite = {cell: value for cell, value in values.items() if math.isfinite(value)}
+    return [finite.get(cell) for cell in cells]
+
+
+def _plain(cell: str) -> str:
+    text = cell.translate(_PLAIN)
+    if text.startswith("(") and text.endswith(")"):  # An accountant's negative.
+        return f"-{text[1:-1]}"
+    return text
+
+
+def _decimal_mark(
+    table: Table, cells: list[str], fitting: dict[str, set[str]], spelling: Spelling
+) -> str:
+    def first(among: set[str]) -> int:
+        return next(row for row, cell in enumerate(cells) if cell in among)
+
+    points, commas = fitting["."] - fitting[","], fitting[","] - fitting["."]
+    if points and commas:
+        earlier, later = sorted((first(points), first(commas)))
+        raise table.mistake(
+            later,
+            f"{cells[later]!r} has another decimal mark than {cells[earlier]!r} on line "
+            f"{table.lines[earlier]}; use one mark throughout",
+        )
+    if points or commas:
+        return "." if points else ","
+    unclear = {c for c in fitting["."] if "," in c or ("." in c and table.delimiter != ",")}
+    if unclear:
+        row = first(unclear)
+        raise table.mistake(
+            row,
+            f"the mark in {cells[row]!r} may stand for decimals or for thousands; "
+            f'set {spelling.key_prefix}decimal to "." or ","',
+        )
+    return "."

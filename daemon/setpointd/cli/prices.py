@@ -1,0 +1,26 @@
+"""`setpointd prices`"""
+
+import sys
+
+from setpointd.cli.options import DateOption, SiteArgument, parse_date
+
+
+def prices(site_file: SiteArgument, date: DateOption) -> None:
+    """Print a local day's prices as they were understood: a start,price CSV, per MWh."""
+    from setpointd.planning.horizon import Horizon
+    from setpointd.service.prices import day_prices
+    from setpointd.site.loading import load_site
+
+    day = parse_date(date)
+    site = load_site(site_file)
+    found = day_prices(site, Horizon.whole_day(day, site.zone))
+    print(f"{len(found.intervals)} intervals, in {found.currency}/MWh", file=sys.stderr)
+    print("start,price")
+    for price in found.intervals:
+        print(f"{price.start.astimezone(site.zone).isoformat()},{_digits(price.per_kwh * 1000)}")
+
+
+def _digits(value: float) -> str:
+    """Two decimals as markets publish them, and more only where the source has more."""
+    text = f"{value:.6f}"
+    return text[:-4] + text[-4:].rstrip("0")
