@@ -1,14 +1,246 @@
 """`[[plcs]]`: how to reach each PLC, and which tag means what."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, PlainValidator, model_validator
 
 from setpointd.site.section import Name, Section
+from setpointd.site.tags import HOURS, Kind, Tag
 from setpointd.site.tanks import TankSection
+from setpointd_adapters.plc.addresses import Address, Node, Register, WordOrder
+from setpointd_adapters.plc.numbers import NumberType, is_whole
+
+FINE_STEP_M = 0.001
+TypeName = Literal["float32", "float64", "int16", "uint16", "int32", "uint32"]
+
+_HOUR = re.compile(r"\{hour(?::(0[1-9]d?|d))?\}")
+_SCHEMES = {"opcua": ("opc.tcp", 4840), "modbus": ("tcp", 502)}
+
+
+def _curve(value: object) -> object:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, list) and len(value) == HOURS and all(isinstance(v, str) for v in value):
+        return value
+    found = f"{len(value)} values" if isinstance(value, list) else repr(value)
+    raise ValueError(f"found {found}; give one tag, or a list of 24 tags from midnight on")
+
+
+class TankTags(Section):
+    level: Name
+    curve: Annotated[str | list[str], PlainValidator(_curve)] | None = None
+    offset: float = 0.0
+    scale: float = Field(default=1.0, gt=0)
+
+
+class PumpTags(Section):
+    start: Name
+    stop: Name
+    running: Name | None = None
 
 
 class PlcSection(Section):
     name: Name
+    protocol: Literal["opcua", "modbus"]
+    url: str
+    mode: Literal["direct"] = "direct"
+    security: Literal["none"] | None = None
+    unit_id: int = Field(default=1, ge=0, le=255)
+    type: TypeName = "float32"
+    running_type: TypeName | None = None
+    word_order: WordOrder = "big"
+    timeout_s: float = Field(default=4.0, gt=0, le=60)
+    tanks: dict[str, TankTags] = {}
+    pumps: dict[str, PumpTags] = {}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._check_url()
+        modbus = self.protocol == "modbus"
+        foreign = {"security"} if modbus else {"unit_id", "word_order", "running_type"}
+        for key in sorted(foreign & self.model_fields_set):
+            raise ValueError(f'{key} has no meaning with protocol = "{self.protocol}"; remove it')
+        if not modbus and self.security is None:
+            raise ValueError(
+                'security is missing; write security = "none" to accept a link that is neither '
+                "signed nor encrypted"
+            )
+        if not (self.tanks or self.pumps):
+            raise ValueError("it has no tags; add a [plcs.tanks.ID] table")
+        return self
+
+    def _check_url(self) -> None:
+        scheme, port = _SCHEMES[self.protocol]
+        try:
+            sound = urlsplit(self.url).scheme == scheme and all(self.endpoint)
+        except ValueError:
+            sound = False
+        if not sound or "@" in self.url or not self.url.isprintable():
+            raise ValueError(f'url must be like "{scheme}://host:{port}", with no user; correct it')
+
+    @property
+    def endpoint(self) -> tuple[str, int]:
+        parts = urlsplit(self.url)
+        return parts.hostname or "", _SCHEMES[self.protocol][
+            1
+        ] if parts.port is None else parts.port
+
+    @property
+    def number_type(self) -> NumberType:
+        return NumberType[self.type]
+
+    def address(self, text: str, kind: Kind) -> Address:
+        if self.protocol == "opcua":
+            return Node.parse(text)
+        name = self.running_type if kind == "running" else None
+        register = Register.parse(text, NumberType[name or self.type], self.word_order)
+        tables = ("holding", "input") if kind == "level" else ("holding",)
+        if kind != "running" and register.table not in tables:
+            raise ValueError(f"{register} cannot serve here; name a {' or '.join(tables)} register")
+        return register
+
+    def curve_addresses(self, curve: str | list[str]) -> list[Address]:
+        if isinstance(curve, list):
+            return [self.address(text, "curve") for text in curve]
+        if match := _HOUR.search(curve):
+            texts = (_HOUR.sub(format(hour, match[1] or ""), curve) for hour in range(HOURS))
+            return [self.address(text, "curve") for text in texts]
+        if "{" in curve:
+            raise ValueError(f"{curve!r} has an unknown field; write {{hour:02}} or {{hour}}")
+        first = self.address(curve, "curve")
+        if isinstance(first, Node):
+            return [replace(first, element=hour, length=HOURS) for hour in range(HOURS)]
+        return [replace(first, number=first.number + hour * first.width) for hour in range(HOURS)]
+
+
+def plc_tags(plcs: Sequence[PlcSection], tanks: Sequence[TankSection]) -> dict[str, list[Tag]]:
+    """Every tag of the site, by the name of its PLC."""
+    scales = {name: table.scale for plc in plcs for name, table in plc.tanks.items()}
+    pump_scales = {pump.id: scales[tank.id] for tank in tanks for pump in tank.pumps if plcs}
+    return {plc.name: [*_tank_tags(plc), *_pump_tags(plc, pump_scales)] for plc in plcs}
+
+
+def resolution_m(plcs: Sequence[PlcSection], tank_id: str) -> float:
+    """The step in which the tank's PLC stores its curve and its pumps' offsets."""
+    for plc in plcs:
+        if table := plc.tanks.get(tank_id):
+            # Only the server knows an OPC UA tag's type. A scale such as 100 suggests integers,
+            # and whole centimetres suit a float as well.
+            untold = plc.protocol == "opcua" and "type" not in plc.model_fields_set
+            likely = untold and table.scale >= 100 and table.offset == round(table.offset)
+            if is_whole(plc.number_type) or likely:
+                return 1 / table.scale
+    return FINE_STEP_M
 
 
 def check_plcs(plcs: Sequence[PlcSection], tanks: Sequence[TankSection]) -> None:
     """Raises `ValueError` where the PLCs' tables do not match the site's tanks and pumps."""
+    if not plcs:
+        return
+    names = [plc.name for plc in plcs]
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"plcs: two are named {name!r}; rename one")
+    pumps = [pump.id for tank in tanks for pump in tank.pumps]
+    steered = [tank.id for tank in tanks if tank.pumps]
+    _check_ids("tanks", {p.name: list(p.tanks) for p in plcs}, [t.id for t in tanks], steered)
+    _check_ids("pumps", {p.name: list(p.pumps) for p in plcs}, pumps, pumps)
+    for plc in plcs:
+        for tank in tanks:
+            if tank.id in plc.tanks:
+                _check_tank(plcs, plc, tank)
+    _check_apart(plcs, plc_tags(plcs, tanks))
+
+
+def _tank_tags(plc: PlcSection) -> Iterator[Tag]:
+    for name, table in plc.tanks.items():
+        key = "level"
+        try:
+            address = plc.address(table.level, "level")
+            level = Tag(plc.name, "level", name, address, table.scale, table.offset)
+            key = "curve"
+            curve = [] if table.curve is None else plc.curve_addresses(table.curve)
+        except ValueError as error:
+            raise ValueError(f"plcs.{plc.name}.tanks.{name}.{key}: {error}") from None
+        yield level
+        yield from (replace(level, kind="curve", address=a, hour=h) for h, a in enumerate(curve))
+
+
+def _pump_tags(plc: PlcSection, scales: dict[str, float]) -> Iterator[Tag]:
+    kinds: tuple[Kind, ...] = ("start", "stop", "running")
+    for name, table in plc.pumps.items():
+        for kind in kinds:
+            if (text := getattr(table, kind)) is None:
+                continue
+            try:
+                address = plc.address(text, kind)
+            except ValueError as error:
+                raise ValueError(f"plcs.{plc.name}.pumps.{name}.{kind}: {error}") from None
+            yield Tag(plc.name, kind, name, address, 1.0 if kind == "running" else scales[name])
+
+
+def _check_ids(key: str, listed: dict[str, list[str]], known: list[str], needed: list[str]) -> None:
+    homes: dict[str, str] = {}
+    for plc, names in listed.items():
+        for name in names:
+            place = f"plcs.{plc}.{key}.{name}"
+            if name not in known:
+                raise ValueError(f"{place} is not in this site; use one of {', '.join(known)}")
+            if homes.setdefault(name, plc) != plc:
+                raise ValueError(f"{place} is also in PLC {homes[name]}; remove one")
+    for name in needed:
+        if name not in homes:
+            raise ValueError(f"plcs: no PLC has tags for {name}; add a [plcs.{key}.{name}] table")
+
+
+def _check_tank(plcs: Sequence[PlcSection], plc: PlcSection, tank: TankSection) -> None:
+    table, place = plc.tanks[tank.id], f"plcs.{plc.name}.tanks.{tank.id}"
+    if not tank.pumps:
+        if table.curve is not None:
+            raise ValueError(f"{place}.curve: a tank without pumps is only watched; remove it")
+        return
+    if table.curve is None:
+        raise ValueError(f"{place}.curve is missing; add it")
+    for other in plcs:
+        holds_a_pump = any(pump.id in other.pumps for pump in tank.pumps)
+        if holds_a_pump and is_whole(other.number_type) and not is_whole(plc.number_type):
+            raise ValueError(
+                f"plcs.{other.name}.type is {other.type}, but {tank.id}'s curve is held as "
+                f"{plc.type}; give both PLCs an integer type, or neither"
+            )
+    if is_whole(plc.number_type) and table.offset != round(table.offset):
+        raise ValueError(
+            f"{place}.offset is {table.offset:g}, which {plc.type} cannot hold; give a whole "
+            "number, in the PLC's units"
+        )
+    if (step_m := resolution_m(plcs, tank.id)) > tank.min_deadband_m + 1e-9:
+        raise ValueError(
+            f"{place}.scale is {table.scale:g}, so values go in steps of {step_m:g} m, coarser "
+            f"than min_deadband_m ({tank.min_deadband_m:g}); set the scale that the PLC uses "
+            "(100 for centimetres), or raise min_deadband_m"
+        )
+
+
+def _check_apart(plcs: Sequence[PlcSection], tags: dict[str, list[Tag]]) -> None:
+    taken: dict[object, Tag] = {}
+    for plc in plcs:
+        for tag in tags[plc.name]:
+            for cell in _cells(tag.address):
+                other = taken.setdefault((plc.endpoint, plc.unit_id, cell), tag)
+                if other is not tag:
+                    wide = isinstance(other.address, Register) and other.address.width > 1
+                    note = f" (a {plc.type} takes more than one register)" if wide else ""
+                    raise ValueError(
+                        f"plcs.{plc.name}: {tag} overlaps {other}; give each its own address{note}"
+                    )
+
+
+def _cells(address: Address) -> list[object]:
+    if isinstance(address, Register):
+        return [(address.table, number) for number in range(address.number, address.end)]
+    # An array's first element stands for the node, so it clashes with a scalar of that name.
+    return [address if address.element else address.whole]

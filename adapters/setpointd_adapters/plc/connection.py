@@ -1,0 +1,27 @@
+"""What the daemon needs of a PLC, whatever the protocol."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol, TypeVar
+
+from setpointd_adapters.errors import JobError
+from setpointd_adapters.plc.numbers import NumberType
+
+TIMEOUT_S = 4.0
+
+_Address = TypeVar("_Address")
+
+
+class PlcError(JobError):
+    """The PLC is out of reach, or refused a request."""
+
+
+class Connection(Protocol[_Address]):
+    """Open for one use. Every method raises `PlcError`."""
+
+    async def read(self, addresses: Sequence[_Address]) -> list[float]: ...
+
+    async def types(self, addresses: Sequence[_Address]) -> list[NumberType]:
+        """Each tag's type, whose `stored` tells what a value will become."""
+
+    async def write(self, values: Mapping[_Address, float]) -> None:
+        """Not atomic: the values land in any order, and after a failure any of them may have."""

@@ -1,0 +1,94 @@
+"""Reads the plant through its PLCs. Nothing here writes."""
+
+import math
+
+from setpointd.planning.plan import PlantState
+from setpointd.service.links import open_link, read_tags, wiring
+from setpointd.site.schema import Site
+from setpointd.site.tags import Tag
+from setpointd_adapters.plc.addresses import Register
+from setpointd_adapters.plc.connection import PlcError
+
+_SENSOR_DRIFT_M = 0.25  # An empty tank may read a little under zero.
+_SWAPPED_BELOW = 5e-7  # A float with its words swapped is mostly huge, or next to nothing.
+
+
+async def read_plant(site: Site) -> PlantState:
+    """A pump with no `running` tag counts as stopped."""
+    readings: dict[Tag, float] = {}
+    for plc, tags in wiring(site):
+        async with open_link(plc) as link:
+            values = await read_tags(link, [tag for tag in tags if not tag.is_setting])
+            _check(site, values)
+        readings |= values
+    return PlantState(
+        {t.owner: max(0.0, t.to_metres(v)) for t, v in readings.items() if t.kind == "level"},
+        frozenset(t.owner for t, v in readings.items() if t.kind == "running" and v),
+    )
+
+
+async def probe(site: Site) -> list[str]:
+    """Reads every configured tag, and tells what it found."""
+    lines = []
+    for plc, tags in wiring(site) if site.plcs else []:
+        async with open_link(plc) as link:
+            values = await read_tags(link, tags)
+            _check(site, values)
+        lines.append(f"PLC {plc.name} at {plc.url}: read {len(tags)} tags")
+        lines += [_describe_tank(name, values) for name in plc.tanks]
+        lines += [_describe_pump(name, values) for name in plc.pumps]
+        lines += _address_warnings(tags)
+    wired = {name for plc in site.plcs for name in plc.tanks}
+    unread = [tank.id for tank in site.tanks if wired and tank.id not in wired]
+    return lines + [f"Tank {name} has no level tag; plans take the model's" for name in unread]
+
+
+def check_numbers(values: dict[Tag, float]) -> None:
+    """Raises `PlcError` for a value that no PLC would mean."""
+    for tag, value in values.items():
+        if not math.isfinite(value):
+            raise PlcError(f"{tag} reads {value}, which is no number; check {_suspects(tag)}")
+
+
+def _check(site: Site, values: dict[Tag, float]) -> None:
+    check_numbers(values)
+    limits_m = {tank.id: tank.max_level_m for tank in site.tanks}
+    for tag, value in values.items():
+        if tag.kind != "level":
+            continue
+        # The limit is the operator's, and the tank itself may be a good deal taller.
+        highest_m = max(2 * limits_m[tag.owner], limits_m[tag.owner] + 5)
+        swapped = isinstance(tag.address, Register) and 0 < abs(value) < _SWAPPED_BELOW
+        if swapped or not -_SENSOR_DRIFT_M <= tag.to_metres(value) <= highest_m:
+            raise PlcError(
+                f"{tag} reads {value:g}, or {tag.to_metres(value):g} m, which is no plausible "
+                f"level (0 to {highest_m:g} m); check the sensor, scale, offset, {_suspects(tag)}"
+            )
+
+
+def _suspects(tag: Tag) -> str:
+    return "the address, type and word_order" if isinstance(tag.address, Register) else "the tag"
+
+
+def _describe_tank(name: str, values: dict[Tag, float]) -> str:
+    own = [(tag.kind, tag.to_metres(v)) for tag, v in values.items() if tag.owner == name]
+    curve = [metres for kind, metres in own if kind == "curve"]
+    span = f", curve {min(curve):.2f} to {max(curve):.2f} m" if curve else ""
+    return f"Tank {name}: level {dict(own)['level']:.2f} m{span}"
+
+
+def _describe_pump(name: str, values: dict[Tag, float]) -> str:
+    own = {tag.kind: tag.to_metres(v) for tag, v in values.items() if tag.owner == name}
+    state = "no running tag" if "running" not in own else "running" if own["running"] else "stopped"
+    warning = "" if own["start"] > own["stop"] else "; warning: start is not above stop"
+    return f"Pump {name}: start {own['start']:.2f} m, stop {own['stop']:.2f} m, {state}{warning}"
+
+
+def _address_warnings(tags: list[Tag]) -> list[str]:
+    firsts = {"holding": 40001, "input": 30001, "discrete": 10001}
+    for tag in tags:
+        if isinstance(at := tag.address, Register) and at.table in firsts:
+            number = at.number - firsts[at.table]
+            if 0 <= number < 9999:
+                return [f"Warning: if {at} is a manual's number, write {at.table}:{number}"]
+    return []

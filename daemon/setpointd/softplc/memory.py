@@ -1,0 +1,103 @@
+"""The soft PLC's tags, the control law that runs on them, and the faults that tests ask for."""
+
+from collections.abc import Callable, Mapping
+from datetime import datetime
+
+from setpointd.errors import UserError
+from setpointd.hydraulics.law import next_state
+from setpointd.site.plcs import plc_tags
+from setpointd.site.schema import Site
+from setpointd.site.tags import HOURS, Kind, Tag
+from setpointd_adapters.plc.addresses import Register
+from setpointd_adapters.plc.numbers import NumberType
+
+
+class WriteRefusedError(Exception):
+    """The server is to answer with a refusal."""
+
+
+class LinkDroppedError(Exception):
+    """The server is to hang up without an answer."""
+
+
+class Cell:
+    """A tag and its value, in the PLC's units."""
+
+    def __init__(self, tag: Tag, node_type: NumberType) -> None:
+        self.tag = tag
+        self.value = 0.0
+        self.type = NumberType.bool if tag.kind == "running" else node_type
+        if isinstance(tag.address, Register):
+            self.type = tag.address.type
+
+    @property
+    def metres(self) -> float:
+        return self.tag.to_metres(self.value)
+
+    def set(self, metres: float) -> None:
+        try:
+            self.value = self.type.stored(round(self.tag.to_plc(metres), 6))
+        except ValueError as error:
+            raise UserError(
+                f"plcs.{self.tag.plc}: {self.tag}: {error}; check type, scale and offset."
+            ) from None
+
+
+class Memory:
+    """It starts with today's practice. Faults count values written, not requests."""
+
+    def __init__(self, site: Site) -> None:
+        tags = plc_tags(site.plcs, site.tanks)
+        self.cells = [Cell(tag, plc.number_type) for plc in site.plcs for tag in tags[plc.name]]
+        self.running: frozenset[str] = frozenset()
+        self.writes = 0
+        self.faults: dict[int, type[Exception]] = {}
+        self.observers: list[Callable[[Cell], None]] = []
+        self._by_meaning = {(c.tag.kind, c.tag.owner, c.tag.hour): c for c in self.cells}
+        self._zone = site.zone
+        self._steered = [tank for tank in site.tanks if tank.pumps]
+        for tank in self._steered:
+            for hour, level_m in enumerate(tank.baseline_curve_m or ()):
+                self.cell("curve", tank.id, hour).set(level_m)
+            for pump in tank.pumps:
+                self.cell("start", pump.id).set(pump.start_m)
+                self.cell("stop", pump.id).set(pump.stop_m)
+
+    def cell(self, kind: Kind, owner: str, hour: int = 0) -> Cell:
+        return self._by_meaning[kind, owner, hour]
+
+    def sense(self, levels_m: Mapping[str, float]) -> None:
+        for tank, level_m in levels_m.items():
+            if cell := self._by_meaning.get(("level", tank, 0)):
+                cell.set(level_m)
+
+    def set_point_m(self, tank: str, now: datetime) -> float:
+        local = now.astimezone(self._zone)
+        here = self.cell("curve", tank, local.hour).metres
+        ahead = self.cell("curve", tank, (local.hour + 1) % HOURS).metres
+        return here + (ahead - here) * (local.minute * 60 + local.second) / 3600
+
+    def control(self, now: datetime) -> None:
+        running = set()
+        for tank in self._steered:
+            error_m = self.set_point_m(tank.id, now) - self.cell("level", tank.id).metres
+            for pump in tank.pumps:
+                start, stop = self.cell("start", pump.id), self.cell("stop", pump.id)
+                runs = next_state(pump.id in self.running, error_m, start.metres, stop.metres)
+                if runs:
+                    running.add(pump.id)
+                if cell := self._by_meaning.get(("running", pump.id, 0)):
+                    cell.value = float(runs)
+        self.running = frozenset(running)
+
+    def write(self, cell: Cell, value: float) -> None:
+        """A client's write. A dropped link loses only the answer, which is the harder case."""
+        self.writes += 1
+        fault = self.faults.pop(self.writes, None)
+        if fault is WriteRefusedError:
+            raise fault
+        cell.value = value
+        for observer in self.observers:
+            observer(cell)
+        if fault:
+            raise fault

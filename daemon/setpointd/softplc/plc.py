@@ -1,0 +1,116 @@
+"""Joins the tag memory to its protocol servers and to a plant."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from datetime import datetime
+from ipaddress import ip_address
+from typing import Protocol, Self
+
+from setpointd.errors import JobError, UserError
+from setpointd.site.plcs import PlcSection
+from setpointd.site.schema import Site
+from setpointd.softplc.memory import Cell, LinkDroppedError, Memory, WriteRefusedError
+
+
+class Plant(Protocol):
+    @property
+    def levels_m(self) -> Mapping[str, float]: ...
+
+    def advance(self, running: frozenset[str]) -> float:
+        """Runs one scan, and returns the steered pumps' kWh."""
+
+    def close(self) -> None: ...
+
+
+class SoftPlc:
+    """Serves the site's tags within `async with`, and closes its plant on leaving.
+
+    Unless a plant is given, the first scan opens the site's model at that scan's time.
+    """
+
+    def __init__(self, site: Site, levels_m: Mapping[str, float], plant: Plant | None = None):
+        if not site.plcs:
+            raise UserError(f"{site.path}: no PLC is named; add a [[plcs]] table.")
+        for plc in site.plcs:
+            if not _is_loopback(plc.endpoint[0]):
+                raise UserError(
+                    f"{site.path}: plcs.{plc.name}.url: the soft PLC serves only this machine; "
+                    "use 127.0.0.1."
+                )
+            for tank in plc.tanks.keys() - levels_m.keys():
+                raise UserError(f"The soft PLC has no level for tank {tank}; give one.")
+        self.memory = Memory(site)
+        self.memory.sense(levels_m)
+        self._site = site
+        self._first_levels_m = dict(levels_m)
+        self._plant = plant
+        self._servers = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as servers:
+            for endpoint in dict.fromkeys(plc.endpoint for plc in self._site.plcs):
+                plcs = [plc for plc in self._site.plcs if plc.endpoint == endpoint]
+                try:
+                    await servers.enter_async_context(self._server(plcs))
+                except (OSError, RuntimeError) as error:
+                    raise JobError(
+                        f"The soft PLC cannot listen on {plcs[0].url}; choose a free port."
+                    ) from error
+            self._servers = servers.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._servers.aclose()
+        if self._plant is not None:
+            self._plant.close()
+
+    @property
+    def plant(self) -> Plant:
+        if self._plant is None:
+            raise RuntimeError("the plant opens at the first scan")
+        return self._plant
+
+    @property
+    def running(self) -> frozenset[str]:
+        return self.memory.running
+
+    async def scan(self, now: datetime) -> float:
+        """Controls the pumps for the 60 s from `now`, and returns their kWh."""
+        if self._plant is None:
+            from setpointd.site.problem import open_plant
+
+            self._plant = open_plant(self._site, now, self._first_levels_m)
+        self.memory.control(now)
+        energy_kwh = self._plant.advance(self.memory.running)
+        self.memory.sense(self._plant.levels_m)
+        await asyncio.sleep(0)  # On a fast clock, nothing else would give the servers a turn.
+        return energy_kwh
+
+    def refuse_write(self, nth: int) -> None:
+        """Refuses the nth value written from now on, counting from 1."""
+        self.memory.faults[self.memory.writes + nth] = WriteRefusedError
+
+    def drop_link_at_write(self, nth: int) -> None:
+        """Takes the nth value written from now on, and hangs up without an answer."""
+        self.memory.faults[self.memory.writes + nth] = LinkDroppedError
+
+    def on_write(self, observer: Callable[[Cell], None]) -> None:
+        """Calls `observer` after each value that a client has written."""
+        self.memory.observers.append(observer)
+
+    def _server(self, plcs: list[PlcSection]) -> AbstractAsyncContextManager[None]:
+        if plcs[0].protocol == "opcua":
+            from setpointd.softplc import opcua
+
+            return opcua.serve(plcs, self.memory)
+        from setpointd.softplc import modbus
+
+        return modbus.serve(plcs, self.memory)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
