@@ -6,7 +6,7 @@ INSTALLED := $(VENV)/.installed
 .PHONY: demo test lint install
 
 demo: $(INSTALLED)
-	$(BIN)/setpointd demo --out build/demo
+	$(BIN)/setpointd demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2

@@ -1,0 +1,1 @@
+"""The real daemon against the soft PLC, on a fast clock."""

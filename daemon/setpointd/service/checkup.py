@@ -1,0 +1,40 @@
+"""Tries everything that a site depends on, read-only, and goes on past a failure."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from datetime import datetime
+
+from setpointd.errors import JobError, UserError
+from setpointd.planning.horizon import Horizon
+from setpointd.service.plant import probe
+from setpointd.service.prices import day_prices
+from setpointd.site.problem import check_model
+from setpointd.site.schema import Site
+
+
+def checkup(site: Site, now: datetime) -> Iterator[str | JobError | UserError]:
+    yield f"Site file: {site.path} is valid."
+    checks: list[Callable[[], list[str]]] = [
+        lambda: check_model(site),
+        lambda: _prices(site, now),
+        lambda: asyncio.run(probe(site)) if site.plcs else ["PLCs: none; `run` needs one."],
+        lambda: _influx(site),
+    ]
+    for check in checks:
+        try:
+            yield from check()
+        except (JobError, UserError) as error:
+            yield error
+
+
+def _prices(site: Site, now: datetime) -> list[str]:
+    horizon = Horizon.rest_of_day(now, site.zone)
+    prices = day_prices(site, horizon)
+    return [f"Prices: the rest of {horizon.day} is covered, in {prices.currency}."]
+
+
+def _influx(site: Site) -> list[str]:
+    if site.influx is None:
+        return ["InfluxDB: not configured."]
+    site.influx.sink().ping()
+    return ["InfluxDB: answers."]
