@@ -31,6 +31,7 @@ def read(tmp_path):
     [
         CLEAN,
         CLEAN.encode("utf-8-sig"),
+        CLEAN.replace("-1.5", "\uff11\uff0e5-") + "Total,1198.75\n",
         CLEAN.replace(",", "\t").encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         f"Elpris för år 2022\n\n{CLEAN}\n,\n".encode("cp1252"),

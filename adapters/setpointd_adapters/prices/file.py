@@ -15,7 +15,7 @@ from setpointd_adapters.tables.times import Stamp, instants_of, offset_at, read_
 
 _START = re.compile(r"(start([ _]?time)?|time(stamp)?|date[ _]?time|from|mtu) ?([(\[].*)?")
 _END = re.compile(r"(end([ _]?time)?|to) ?([(\[].*)?")
-_PRICE = re.compile(r"(day-ahead |spot ?)?price(?![a-z]).*")
+_PRICE = re.compile(r"(day[-_ ]?ahead[-_ ]?|spot[-_ ]?)?price(?![a-z]).*")
 _DASH = re.compile(r"\s[-\u2013]\s")
 _CLOCKS = {
     "cet/cest": "Europe/Brussels",

@@ -35,7 +35,7 @@ def _plain(cell: str) -> str:
     text = cell.translate(_PLAIN)
     if text.startswith("(") and text.endswith(")"):  # An accountant's negative.
         return f"-{text[1:-1]}"
-    return text
+    return f"-{text[:-1]}" if text.endswith("-") else text
 
 
 def _decimal_mark(

@@ -13,6 +13,7 @@ from setpointd_adapters.tables.text import read_text
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
+_SUMMARIES = ("total", "sum", "average")
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +69,7 @@ def _fill(table: Table, stream: io.StringIO, header_line: int) -> None:
     width = max(index for index, name in enumerate(table.header) if name) + 1
     try:
         for row in reader:
-            if not "".join(row).strip() or row[0].startswith("#"):
+            if not "".join(row).strip() or row[0].startswith("#") or row[0].lower() in _SUMMARIES:
                 continue
             # Files that were joined end to end repeat their header.
             if row[0].strip().lower() == table.header[0] and _folded(row) == table.header:

@@ -1,6 +1,7 @@
 """From a file's bytes to its text."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from setpointd_adapters.errors import UserError
@@ -32,6 +33,7 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         # Digits, dates and delimiters are the same in every legacy code page.
         text = raw.decode("cp1252", errors="replace")
+    text = unicodedata.normalize("NFKC", text)  # Full-width signs and no-break spaces.
     return text.replace("\ufeff", "").rstrip("\x1a\x00")
 
 
