@@ -79,7 +79,7 @@ class ModbusConnection:
         }
         send = partial(readers[first.table], first.number, count=count, device_id=self._unit_id)
         reply = await _ask(send, f"the read of {_span(block)}")
-        words = list(map(int, reply.bits)) if first.type is NumberType.bool else reply.registers
+        words = list(map(int, reply.bits if first.type is NumberType.bool else reply.registers))
         if len(words) < count:
             raise PlcError(f"the reply to the read of {_span(block)} is too short")
         return words

@@ -54,8 +54,8 @@ class PlcSection(Section):
     running_type: TypeName | None = None
     word_order: WordOrder = "big"
     timeout_s: float = Field(default=4.0, gt=0, le=60)
-    tanks: dict[str, TankTags] = {}
-    pumps: dict[str, PumpTags] = {}
+    tanks: dict[str, TankTags] = Field(default_factory=dict)
+    pumps: dict[str, PumpTags] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -85,7 +85,8 @@ class PlcSection(Section):
     @property
     def endpoint(self) -> tuple[str, int]:
         parts = urlsplit(self.url)
-        return parts.hostname or "", _SCHEMES[self.protocol][
+        usual = _SCHEMES[self.protocol][1]
+        return parts.hostname or "", usual if parts.port is None else parts.port
             1
         ] if parts.port is None else parts.port
 
