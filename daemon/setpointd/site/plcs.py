@@ -87,8 +87,6 @@ class PlcSection(Section):
         parts = urlsplit(self.url)
         usual = _SCHEMES[self.protocol][1]
         return parts.hostname or "", usual if parts.port is None else parts.port
-            1
-        ] if parts.port is None else parts.port
 
     @property
     def number_type(self) -> NumberType:
