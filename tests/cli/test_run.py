@@ -16,6 +16,7 @@ from setpointd.site.loading import load_site
 from setpointd.softplc import SoftPlc
 from tests.support.influxd import influxd
 from tests.support.outside import free_port, program, setpointd, shared
+from tests.support.plcs import OPCUA, node_opcua
 
 PUMPS = ("A1", "B1", "A2", "B2", "A3", "B3")
 
@@ -109,6 +110,25 @@ async def test_once_delivers_what_mbpoll_reads_and_influxql_returns(tmp_path):
     assert cost["plan"] == pytest.approx(plan["cost"]["plan"], abs=0.01)
     assert sample["level_m"] == pytest.approx(3.95)
     assert {row["pump"]: row["running"] for row in pumps} == dict.fromkeys(PUMPS, 0)
+
+
+def test_once_delivers_to_a_node_opcua_server(tmp_path):
+    port = free_port()
+    site = site_for_today(tmp_path, OPCUA.replace("PORT", str(port)))
+    # The server has tags for the first two pumps only.
+    site.write_text(re.sub(r'\[\[tanks.pumps]]\nid = "[AB][23]"[^[]*', "", site.read_text()))
+
+    with node_opcua(port, tmp_path / "pki") as taken:
+        done = setpointd("run", site, "--once")
+
+    assert done.returncode == 0, done.stderr
+    (tank,) = json.loads(setpointd("show", site, "--json").stdout)["tanks"]
+    planned = {f"Tower.SP{hour:02}": level_m for hour, level_m in curve_by_hour(tank).items()}
+    for pump in tank["pumps"]:
+        planned |= {f"{pump['id']}.Start": pump["start_m"], f"{pump['id']}.Stop": pump["stop_m"]}
+    held = {name: 0.125 if "Start" in name else -0.125 for name in planned} | taken
+    assert tank["start_level_m"] == 4.25
+    assert {name: held[name] for name in planned} == pytest.approx(planned, abs=1e-4)
 
 
 @pytest.mark.parametrize("arguments", [["run", "--once"], ["check"]])

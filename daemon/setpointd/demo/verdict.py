@@ -39,7 +39,8 @@ def measured(trial: Trial) -> Measured:
         runs={pump.id: _runs(meter, pump.id) for tank in tanks for pump in tank.pumps},
         cost=meter.cost - trial.extra_water_value,
         baseline_cost=trial.baseline.cost,
-        label=f"Simulated plant, synthetic prices. {_stored_water(trial)}",
+        label=f"Simulated plant, synthetic prices. {_stored_water(trial)} "
+        f"The measured cost allows for that; the meter alone gave {meter.cost:.2f}.",
     )
 
 
