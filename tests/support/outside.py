@@ -1,4 +1,4 @@
-"""What a test needs from outside the project. Where it is absent, the test skips; in CI it fails."""
+"""What a test needs from outside the project. Without it the test skips; in CI it fails."""
 
 import os
 import shutil

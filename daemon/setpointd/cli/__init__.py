@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from setpointd.cli import check, demo, plan, prices, run, show
 from setpointd.errors import JobError, UserError
 
 app = typer.Typer(
@@ -12,11 +13,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-
-
-@app.callback()
-def _commands() -> None:
-    """Keeps Typer from folding a lone command into the program itself."""
+for command in (demo.demo, check.check, prices.prices, plan.plan, run.run, show.show):
+    app.command()(command)
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ import codecs
 import math
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -71,6 +72,7 @@ def load_model(path: Path) -> Model:
         ) from None
 
 
+@lru_cache(maxsize=4)
 def parse_model(source: bytes, name: str) -> Model:
     source = _as_epanet_reads(source)
     with closing(Project(source, name)) as project:

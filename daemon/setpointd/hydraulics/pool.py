@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
@@ -21,7 +22,7 @@ def cores() -> int:
 
 class RigPool:
     def __init__(self, model: Model, tank_ids: Sequence[str], pump_ids: Sequence[str]) -> None:
-        self._open = lambda: Rig(model, tank_ids, pump_ids)
+        self._open = partial(Rig, model, tank_ids, pump_ids)
         self._idle: SimpleQueue[Rig] = SimpleQueue()
         self._threads = ThreadPoolExecutor(cores())
 

@@ -12,7 +12,7 @@ from setpointd.hydraulics.toolkit import EpanetError, Floats, Link, Node, Option
 DAY_S = 86_400
 _ENDLESS_S = 400 * DAY_S
 _RESET_FLOWS = 10  # A run then owes nothing to the one before it, so results repeat exactly.
-_INSIDE_M = 1e-7  # EPANET refuses a level that unit conversion puts a hair past the brim.
+_INSIDE_M = 1e-9  # EPANET refuses a level that unit conversion puts a hair past the brim.
 
 
 class Rig:
@@ -56,8 +56,13 @@ class Rig:
 
     def set_levels(self, levels_m: Sequence[float]) -> None:
         for tank, level_m in zip(self.tanks, levels_m, strict=True):
-            inside_m = max(min(level_m, tank.highest_m - _INSIDE_M), tank.lowest_m + _INSIDE_M)
-            if tank.lowest_m < tank.highest_m:
+            if tank.lowest_m >= tank.highest_m:
+                continue
+            level_m = max(min(level_m, tank.highest_m), tank.lowest_m)
+            try:
+                self.project.set_node(tank.node, Node.TANK_LEVEL, level_m)
+            except EpanetError:
+                inside_m = max(min(level_m, tank.highest_m - _INSIDE_M), tank.lowest_m + _INSIDE_M)
                 self.project.set_node(tank.node, Node.TANK_LEVEL, inside_m)
 
     def set_speeds(self, speeds: Sequence[float]) -> None:

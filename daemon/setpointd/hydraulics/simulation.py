@@ -110,7 +110,8 @@ class _Run:
         self.pumped_m3 = 0.0
         self.warnings: dict[int, int] = {}
         never = np.zeros(customers, dtype=np.int64)
-        self.pressures = Extremes(never + np.inf, never, never - np.inf, never.copy())
+        unseen_m = np.full(customers, np.inf)
+        self.pressures = Extremes(unseen_m, never, -unseen_m, never.copy())
         self._offsets = list(zip(steering.start_m.tolist(), steering.stop_m.tolist(), strict=True))
         self._next_change = _next_changes(rig, conditions)
         rig.begin(conditions.at_s, conditions.levels_m, (steering.speed * self.on).tolist())

@@ -30,6 +30,7 @@ _BUNDLED = {"darwin": "mac/libepanet2.dylib", "win32": "win/epanet2.dll"}
 _FIRST_ERROR_CODE = 100  # Lower codes are warnings.
 _MOST_REPORT_LINES = 12
 _LITRES_PER_SECOND = 5
+_KINDS: dict[str, Any] = {"i": c_int, "l": c_long, "d": c_double}
 _PARSING = threading.Lock()  # The parser tokenises through shared state.
 
 
@@ -143,7 +144,7 @@ class Project:
 
     def get(self, function: str, *arguments: object, kinds: str) -> tuple[Any, ...]:
         """Calls a getter. `kinds` spells its results: i for int, l for long, d for double."""
-        results = [{"i": c_int, "l": c_long, "d": c_double}[kind]() for kind in kinds]
+        results = [_KINDS[kind]() for kind in kinds]
         self.call(function, *arguments, *map(byref, results))
         return tuple(result.value for result in results)
 

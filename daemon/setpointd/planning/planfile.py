@@ -91,14 +91,17 @@ def from_json(text: str) -> Plan:
 
 
 def _tank(tank: dict[str, Any]) -> TankPlan:
+    fields: dict[str, Any]
     fields = {key: tuple(v) if isinstance(v, list) else v for key, v in tank.items()}
     del fields["curve"]  # It follows from the slots.
-    return TankPlan(**fields | {"pumps": tuple(_pump(pump) for pump in tank["pumps"])})
+    fields["pumps"] = tuple(_pump(pump) for pump in tank["pumps"])
+    return TankPlan(**fields)
 
 
 def _pump(pump: dict[str, Any]) -> PumpPlan:
     runs = tuple((_instant(on), _instant(off)) for on, off in pump["runs"])
-    return PumpPlan(**pump | {"runs": runs})
+    fields: dict[str, Any] = {**pump, "runs": runs}
+    return PumpPlan(**fields)
 
 
 def _instant(text: str) -> datetime:

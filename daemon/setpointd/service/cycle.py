@@ -10,7 +10,6 @@ from dataclasses import asdict, replace
 from typing import TypeVar
 
 from setpointd.errors import JobError, UserError
-from setpointd.planning.horizon import Horizon
 from setpointd.planning.plan import Plan, PlantState
 from setpointd.service.clock import Clock
 from setpointd.service.delivery import deliver
@@ -122,7 +121,7 @@ class Cycle:
 
     async def _plan_from_now(self) -> Plan:
         site = self.site
-        horizon = Horizon.rest_of_day(self._clock.now(), site.zone)
+        horizon = site.horizon(self._clock.now())
         state = await read_plant(site)
         self._log.info("planning from %s", f"{horizon.start.astimezone(site.zone):%Y-%m-%d %H:%M}")
         return await _off_loop(lambda: make_plan(site, horizon, day_prices(site, horizon), state))

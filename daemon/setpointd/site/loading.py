@@ -82,7 +82,9 @@ def _explain(schema: type[BaseModel], document: dict[str, Any], mistake: ErrorDe
         should = "should be a table"
     # The value stays out where it might be a secret pasted into the wrong key.
     secret = any(word in place for word in ("token", "password", "url"))
-    found = "" if secret or isinstance(mistake["input"], dict | list) else f" is {mistake['input']!r}"
+    found = (
+        "" if secret or isinstance(mistake["input"], dict | list) else f" is {mistake['input']!r}"
+    )
     return f"{place}{found[:80]}: it {should[0].lower()}{should[1:]}; correct the value"
 
 

@@ -1,11 +1,11 @@
 """`[prices]`: where the site's electricity prices come from."""
 
 from typing import Literal
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from pydantic import field_validator
 
-from setpointd.site.section import Section, SitePath
+from setpointd.site.section import Section, SitePath, ZoneName
 from setpointd_adapters.prices import PriceSeries, parse_unit, read_price_file
 from setpointd_adapters.tables import Spelling
 
@@ -14,7 +14,7 @@ class PricesSection(Section):
     source: Literal["file"]
     path: SitePath
     unit: str | None = None
-    timezone: str | None = None
+    timezone: ZoneName | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
 
@@ -26,14 +26,6 @@ class PricesSection(Section):
                 f'{unit!r} is not a unit; give a currency per MWh or kWh, such as "EUR/MWh"'
             )
         return unit
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            return ZoneInfo(name).key
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f'{name!r} is not a time zone; use an IANA name or "UTC"') from None
 
     def read(self, site_zone: ZoneInfo) -> PriceSeries:
         return read_price_file(

@@ -1,16 +1,17 @@
 """The site file as a whole."""
 
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
+from setpointd.planning.horizon import Horizon
 from setpointd.site.influx import InfluxSection
 from setpointd.site.plcs import PlcSection, check_plcs
 from setpointd.site.prices import PricesSection
-from setpointd.site.section import Name, Section, SitePath
+from setpointd.site.section import Name, Section, SitePath, ZoneName
 from setpointd.site.tanks import PumpSection, TankSection
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -18,20 +19,9 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 
 class SiteSection(Section):
     name: Name
-    timezone: str
+    timezone: ZoneName
     network: SitePath
     state_dir: SitePath | None = None
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(
-                f'{name!r} is not a time zone; use an IANA name such as "Europe/Stockholm"'
-            ) from None
-        return name
 
 
 class DemandSection(Section):
@@ -83,6 +73,10 @@ class Site(Section):
     @property
     def pumps(self) -> list[PumpSection]:
         return [pump for tank in self.tanks for pump in tank.pumps]
+
+    def horizon(self, now: datetime) -> Horizon:
+        """The rest of the local day."""
+        return Horizon.rest_of_day(now, self.zone)
 
     @property
     def state_dir(self) -> Path:

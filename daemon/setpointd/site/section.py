@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
@@ -17,5 +18,15 @@ def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
     return folder / path
 
 
+def _known_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(
+            f'{name!r} is not a time zone; use an IANA name such as "Europe/Stockholm"'
+        ) from None
+
+
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
 SitePath = Annotated[Path, Field(strict=False), AfterValidator(_beside_site_file)]
 Name = Annotated[str, Field(min_length=1)]

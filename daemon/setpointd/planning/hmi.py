@@ -1,0 +1,18 @@
+"""A plan's set-points as a CSV to type into an HMI."""
+
+import csv
+import io
+
+from setpointd.planning.plan import Plan
+
+
+def to_csv(plan: Plan) -> str:
+    """A row per slot and a column per tank. The prefix keeps an id from being a formula."""
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(["time", *(f"level_m:{tank.id}" for tank in plan.steered)])
+    for slot in range(plan.horizon.slots):
+        hour, minute = divmod(slot * plan.horizon.slot_s // 60, 60)
+        levels = (f"{tank.slots_m[slot]:.3f}" for tank in plan.steered)
+        table.writerow([f"{hour:02}:{minute:02}", *levels])
+    return text.getvalue()

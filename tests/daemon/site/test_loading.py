@@ -1,0 +1,46 @@
+import pytest
+
+from setpointd.errors import UserError
+from setpointd.site.loading import load_site
+from setpointd.site.problem import site_model
+from tests.support.sites import write_site
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("min_level_m", "min_levl_m", "tanks.Tower.min_levl_m is not a known key; did you mean min_level_m"),
+        ("[demand]", "[demnad]", "did you mean demand"),
+        ("3.65", "5.2", "tanks.Tower: min_level_m is 5.2, not under max_level_m (5.1); lower"),
+        ("3.65", '"3.65"', "tanks.Tower.min_level_m is '3.65': it should be a valid number"),
+        ("3.65", "nan", "should be a finite number"),
+        ("3.65", "3,65", "not valid TOML"),
+        ("max_level_m = 5.1", "", "tanks.Tower.max_level_m is missing; add it"),
+        ("5.1", "81.1", "max_level_m is 81.1, but the model's tank runs from 0.00 to 5.40 m"),
+        ("= 4.3", "= [4.3, 4.4]", "found 2 values; give one number, or a list of 24"),
+        ("stop_m = -0.3", "stop_m = 0.04", "pump A1: start_m (0.05) must exceed stop_m (0.04)"),
+        ("Europe/Stockholm", "Stockholm", "site.timezone: 'Stockholm' is not a time zone"),
+        ('"Tower"', '"tower"', "has no tank 'tower'; did you mean 'Tower'?"),
+        ('"B1"', '"P1"', "has no pump 'P1'"),
+        ('"B1"', '"A1"', "pump 'A1' is listed twice"),
+        ("model.inp", "gone.inp", "site.network: there is no file"),
+    ],
+)  # fmt: skip
+def test_a_mistake_gets_one_message_with_the_file_and_the_key(tmp_path, old, new, message):
+    path = write_site(tmp_path, {old: new})
+
+    with pytest.raises(UserError) as caught:
+        site_model(load_site(path))
+
+    assert str(caught.value).startswith(str(path))
+    assert message in str(caught.value)
+    assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_site_file_saved_on_windows_reads_the_same(tmp_path, encoding):
+    path = write_site(tmp_path, {"Test zone": "Högås"})
+    clean = load_site(path)
+    path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
+
+    assert load_site(path) == clean
