@@ -117,7 +117,8 @@ class _Processor(UaProcessor):
                 response = ua.WriteResponse(Results=[refusal] * len(items))
                 self.send_response(requesthdr.RequestHandle, seqhdr, response)
                 return True
-        return await super()._process_message(typeid, requesthdr, seqhdr, body)
+        process: Any = super()._process_message
+        return await process(typeid, requesthdr, seqhdr, body)
 
 
 class _Link(OPCUAProtocol):
