@@ -22,6 +22,8 @@ class PumpPlan:
     running_at_start: bool
     runs: tuple[tuple[datetime, datetime], ...]  # As expected; each is (start, end).
     starts: int
+    speed: float = 1.0  # Relative to the model's curve, for the whole day.
+    in_service: bool = True  # If not, its offsets are parked where it never starts.
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +38,8 @@ class TankPlan:
     max_level_m: float
     expected_m: tuple[float, ...]  # The level at each scan, the horizon's end included.
     baseline_m: tuple[float, ...]  # The same under today's practice.
+    low_m: tuple[float, ...] = ()  # The range at each scan under any demand within the uncertainty.
+    high_m: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,10 +53,29 @@ class Price:
 class Totals:
     """The steered pumps over the horizon, as EPANET gives them at a 60 s scan."""
 
-    cost: float
+    cost: float  # Energy at the market price alone.
     energy_kwh: float
     pumped_m3: float
     starts: int
+    fees: float = 0.0
+    peak_kw: float = 0.0  # The highest mean power over a clock hour.
+    peak_charge: float = 0.0  # What this day adds to the month's.
+    start_cost: float = 0.0
+    stored_value: float = 0.0  # Of the water gained, or lost if negative, in tanks on "auto".
+
+    @property
+    def bill(self) -> float:
+        """What a plan minimises."""
+        return self.cost + self.fees + self.peak_charge + self.start_cost - self.stored_value
+
+
+@dataclass(frozen=True, slots=True)
+class Binding:
+    """A limit that the plan runs up against."""
+
+    limit: str  # The site file's key.
+    subject: str  # The id of the tank, pump or customer, or the station's name.
+    time: datetime | None  # When it first binds; None for a limit on the whole day.
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +89,10 @@ class Plan:
     prices: tuple[Price, ...]
     totals: Totals
     baseline: Totals
-    bound: float | None = None
+    bound: float | None = None  # The least that `totals.cost` could be.
+    binding: tuple[Binding, ...] = ()
+    uncertainty: float = 0.0
+    margin_cost: float | None = None  # What uncertainty and reserve add to the bill, if known.
     notes: tuple[str, ...] = ()  # What a reader should know, a sentence each.
 
     @property

@@ -12,7 +12,7 @@ from setpointd.hydraulics.rig import DAY_S
 from setpointd.hydraulics.simulation import Conditions, Ints, Steering
 from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning.horizon import Horizon
-from setpointd.planning.plan import PlantState, Price
+from setpointd.planning.plan import Plan, PlantState, Price
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +21,31 @@ class PumpSpec:
     tank: int
     start_m: float  # Today's practice, as is `stop_m`.
     stop_m: float
-    max_starts: int | None = None
+    max_starts: int | None = None  # What is left of the day's allowance.
+    max_starts_per_hour: int | None = None
+    min_run_s: float = 0.0
+    min_rest_s: float = 0.0
+    switched_s_ago: float = np.inf  # How long before the horizon it last started or stopped.
+    cost_per_start: float = 0.0
+    in_service: bool = True
+    speed: float = 1.0  # Today's practice, relative to the model's curve.
+    speeds: tuple[float, ...] = (1.0,)  # Those that a plan may choose from, rising.
+
+
+@dataclass(frozen=True, slots=True)
+class Station:
+    name: str
+    pumps: tuple[int, ...]
+    max_power_kw: float
+
+
+@dataclass(frozen=True, slots=True)
+class Charges:
+    """The bill beside the market price."""
+
+    fees: tuple[Price, ...] = ()  # Grid fees and taxes, summed, over the whole local day.
+    peak_per_kw: float = 0.0  # On the month's highest mean power over a clock hour.
+    peak_so_far_kw: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +54,8 @@ class TankSpec:
     min_level_m: float
     max_level_m: float
     baseline_m: tuple[float, ...] = ()  # Today's 24 set-points; none for a watched tank.
-    end_level_m: float | None = None  # The least level at the horizon's end.
+    end_level_m: float | None = None  # The least at the end; None prices a steered tank's water.
+    min_turnover_m3: float = 0.0  # What must still leave the tank within the horizon.
     reserve_hours: float = 0.0
     min_deadband_m: float = 0.05
     resolution_m: float = 0.001  # The step in which the PLC stores values.
@@ -57,6 +82,13 @@ class Problem:
     pumps: tuple[PumpSpec, ...]
     state: PlantState
     pattern_day: int = 0
+    uncertainty: float = 0.0
+    stations: tuple[Station, ...] = ()
+    min_pressure_m: float | None = None  # None: no worse than today's practice.
+    max_pressure_m: float | None = None
+    charges: Charges = Charges()
+    earlier_prices: tuple[Price, ...] = ()  # The same day's, before the horizon, where known.
+    previous: Plan | None = None  # The plan in force, as a seed.
 
     @cached_property
     def tank_ids(self) -> tuple[str, ...]:
