@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test lint install
+.PHONY: demo test bench lint install
 
 demo: $(INSTALLED)
 	$(BIN)/setpointd demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2
+
+bench: $(INSTALLED)
+	@$(BIN)/python -m tests.bench $(PARTS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check
