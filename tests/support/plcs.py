@@ -57,12 +57,12 @@ running = "coil:3"
 """
 
 
-def site_with(folder, plcs):
+def site_with(folder, plcs, site=SITE):
     """Each PORT in `plcs` becomes a free one."""
     while "PORT" in plcs:
         plcs = plcs.replace("PORT", str(free_port()), 1)
     path = folder / "site.toml"
-    path.write_text(SITE + plcs)
+    path.write_text(site + plcs)
     return load_site(path)
 
 
@@ -77,7 +77,7 @@ def plan_for(site, curve_m=CURVE_M):
 class StillPlant:
     levels_m = LEVELS_M
 
-    def advance(self, running):
+    def advance(self, running, speeds):
         return float(len(running))
 
     def close(self):

@@ -1,5 +1,6 @@
 """`setpointd plan`"""
 
+import math
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -9,10 +10,13 @@ import typer
 from setpointd.cli.options import DateOption, SiteArgument, parse_date
 from setpointd.cli.output import progress_bar, require_writable, write_file
 from setpointd.cli.start_state import LevelOption, RunningOption, start_state
+from setpointd.errors import UserError
 
 
 class Method(StrEnum):
+    HOURLY = "hourly"
     THESIS = "thesis"
+    FOURIER = "fourier"
 
 
 def plan(
@@ -20,7 +24,10 @@ def plan(
     date: DateOption,
     level: LevelOption = None,
     running: RunningOption = None,
-    method: Annotated[Method | None, typer.Option(help="The search.")] = None,
+    method: Annotated[Method, typer.Option(help="The search.")] = Method.HOURLY,
+    peak_so_far: Annotated[
+        float | None, typer.Option(metavar="KW", help="The month's highest hourly power so far.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same plan.")] = 0,
     out: Annotated[Path | None, typer.Option(help="Write the plan file (JSON).")] = None,
     csv: Annotated[Path | None, typer.Option(help="Write the set-points for an HMI.")] = None,
@@ -34,15 +41,21 @@ def plan(
     from setpointd.service.planner import make_plan
     from setpointd.service.prices import day_prices
     from setpointd.site.loading import load_site
+    from setpointd.site.past import Past
 
+    if peak_so_far is not None and not 0 <= peak_so_far < math.inf:
+        raise UserError(f"--peak-so-far is {peak_so_far:g}; give a power in kW, from 0 up.")
     site = load_site(site_file)
     for path in (out, csv, html):
         require_writable(path, site_file, site.site.network)
     horizon = site.horizon(midnight(parse_date(date), site.zone))
     state = start_state(site, level, running)
     prices = day_prices(site, horizon)
+    past = Past(peak_kw=peak_so_far)
     with progress_bar("Planning") as progress:
-        made = make_plan(site, horizon, prices, state, method=method, seed=seed, progress=progress)
+        made = make_plan(
+            site, horizon, prices, state, past, method=method.value, seed=seed, progress=progress
+        )
     if out:
         write_file(out, to_json(made))
     if csv:

@@ -1,5 +1,6 @@
 """A plan in a few lines of plain text."""
 
+from setpointd.planning.explanation import explain
 from setpointd.planning.plan import Plan
 
 
@@ -8,6 +9,7 @@ def summarise(plan: Plan) -> str:
     start = horizon.start.astimezone(horizon.zone)
     rows = [
         (f"cost ({plan.currency})", f"{ours.cost:.2f}", f"{today.cost:.2f}"),
+        *_other_parts(plan),
         ("energy (kWh)", f"{ours.energy_kwh:.0f}", f"{today.energy_kwh:.0f}"),
         ("pump starts", str(ours.starts), str(today.starts)),
     ]
@@ -28,6 +30,20 @@ def summarise(plan: Plan) -> str:
         "",
     ]
     if plan.saving is not None:
-        saved = today.cost - ours.cost
+        saved = today.bill - ours.bill
         lines.append(f"Simulated saving: {saved:.2f} {plan.currency} ({100 * plan.saving:.1f} %).")
-    return "\n".join([*lines, *plan.notes])
+    return "\n".join([*lines, *explain(plan), *plan.notes])
+
+
+def _other_parts(plan: Plan) -> list[tuple[str, str, str]]:
+    ours, today = plan.totals, plan.baseline
+    parts = [
+        ("fees", ours.fees, today.fees),
+        ("peak charge", ours.peak_charge, today.peak_charge),
+        ("cost of starts", ours.start_cost, today.start_cost),
+        ("water taken from store", -ours.stored_value, -today.stored_value),
+    ]
+    parts = [part for part in parts if part[1] or part[2]]
+    if parts:
+        parts.append(("in all", ours.bill, today.bill))
+    return [(f"{name} ({plan.currency})", f"{a:z.2f}", f"{b:z.2f}") for name, a, b in parts]

@@ -5,8 +5,8 @@ from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from setpointd.hydraulics.law import SCAN_S
-from setpointd.hydraulics.model import Model
-from setpointd.hydraulics.rig import DAY_S, Rig
+from setpointd.hydraulics.model import DAY_S, Model
+from setpointd.hydraulics.rig import Rig
 
 
 class Plant:
@@ -33,10 +33,10 @@ class Plant:
     def levels_m(self) -> dict[str, float]:
         return dict(zip(self._rig.model.tanks, self._rig.levels_m(), strict=True))
 
-    def advance(self, running: frozenset[str]) -> float:
-        """Runs one scan and returns the steered pumps' energy in kWh."""
-        rig = self._rig
-        rig.set_speeds([float(name in running) for name in self._pump_ids])
+    def advance(self, running: frozenset[str], speeds: Mapping[str, float] | None = None) -> float:
+        """Runs one scan and returns the steered pumps' energy in kWh. A speed is 1 unless given."""
+        rig, speeds = self._rig, speeds or {}
+        rig.set_speeds([speeds.get(name, 1.0) * (name in running) for name in self._pump_ids])
         rig.set_demand(self.demand_factor)
         energy_kwh, left_s = 0.0, SCAN_S
         while left_s:

@@ -7,8 +7,9 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from setpointd.errors import UserError
+from setpointd.planning.explanation import explain
 from setpointd.planning.horizon import Horizon
-from setpointd.planning.plan import Plan, Price, PumpPlan, TankPlan, Totals
+from setpointd.planning.plan import Binding, Plan, Price, PumpPlan, TankPlan, Totals
 
 FORMAT = 1
 
@@ -40,6 +41,8 @@ def to_document(plan: Plan) -> dict[str, Any]:
             "max_level_m": tank.max_level_m,
             "expected_m": tank.expected_m,
             "baseline_m": tank.baseline_m,
+            "low_m": tank.low_m,
+            "high_m": tank.high_m,
         }
 
     return {
@@ -53,8 +56,22 @@ def to_document(plan: Plan) -> dict[str, Any]:
         "currency": plan.currency,
         "method": plan.method,
         "seed": plan.seed,
-        "cost": {"plan": plan.totals.cost, "baseline": plan.baseline.cost, "bound": plan.bound},
+        "cost": {
+            "plan": plan.totals.cost,
+            "baseline": plan.baseline.cost,
+            "bound": plan.bound,
+            "fees": plan.totals.fees,
+            "peak_charge": plan.totals.peak_charge,
+            "start_cost": plan.totals.start_cost,
+            "stored_value": plan.totals.stored_value,
+            "bill": plan.totals.bill,
+            "baseline_bill": plan.baseline.bill,
+            "margin": plan.margin_cost,
+        },
         "totals": {"plan": asdict(plan.totals), "baseline": asdict(plan.baseline)},
+        "uncertainty": plan.uncertainty,
+        "binding": [asdict(b) | {"time": b.time and local(b.time)} for b in plan.binding],
+        "explanation": explain(plan),
         "notes": plan.notes,
         "tanks": [tank(each) for each in plan.tanks],
         "prices": [
@@ -86,6 +103,12 @@ def from_json(text: str) -> Plan:
         totals=Totals(**document["totals"]["plan"]),
         baseline=Totals(**document["totals"]["baseline"]),
         bound=document["cost"]["bound"],
+        binding=tuple(
+            Binding(each["limit"], each["subject"], each["time"] and _instant(each["time"]))
+            for each in document["binding"]
+        ),
+        uncertainty=document["uncertainty"],
+        margin_cost=document["cost"]["margin"],
         notes=tuple(document["notes"]),
     )
 

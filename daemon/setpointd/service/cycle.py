@@ -7,14 +7,17 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from dataclasses import asdict, replace
+from datetime import timedelta
 from typing import TypeVar
 
 from setpointd.errors import JobError, UserError
+from setpointd.planning.horizon import Horizon
 from setpointd.planning.plan import Plan, PlantState
 from setpointd.service.clock import Clock
 from setpointd.service.delivery import deliver
 from setpointd.service.due import Action, SiteState, due, whole_minute
 from setpointd.service.history import History
+from setpointd.service.past import recall
 from setpointd.service.planner import make_plan
 from setpointd.service.plant import read_plant
 from setpointd.service.points import plan_points, sample_points
@@ -124,7 +127,13 @@ class Cycle:
         horizon = site.horizon(self._clock.now())
         state = await read_plant(site)
         self._log.info("planning from %s", f"{horizon.start.astimezone(site.zone):%Y-%m-%d %H:%M}")
-        return await _off_loop(lambda: make_plan(site, horizon, day_prices(site, horizon), state))
+        return await _off_loop(lambda: self._make_plan(horizon, state))
+
+    def _make_plan(self, horizon: Horizon, state: PlantState) -> Plan:
+        # The month's plans give its peak, and on the first, yesterday's gives the last switches.
+        plans = self._store.delivered_since(horizon.day.replace(day=1) - timedelta(days=1))
+        past = recall(plans, horizon, state, self.site.bill.peak_so_far_kw)
+        return make_plan(self.site, horizon, day_prices(self.site, horizon), state, past)
 
     async def _deliver(self, plan: Plan) -> None:
         number = self._store.begin_delivery(plan, self._settings, self._clock.now())
@@ -138,9 +147,9 @@ class Cycle:
         self._log.info(
             "delivered the plan for %s: %.2f %s expected, against %.2f under today's practice",
             plan.horizon.day,
-            plan.totals.cost,
+            plan.totals.bill,
             plan.currency,
-            plan.baseline.cost,
+            plan.baseline.bill,
         )
         self._record(plan_points(plan))
 
@@ -151,7 +160,8 @@ class Cycle:
 
 def _digest(site: Site) -> str:
     """Changes when a plan that was checked for the old settings may no longer fit the new."""
-    text = site.model_dump_json(include={"site": {"timezone"}, "demand": True, "tanks": True})
+    text = site.model_dump_json(include={"demand", "tanks", "limits", "stations", "bill"})
+    text += f"{site.site.timezone} {site.slots}"
     return hashlib.sha256((text + repr(site.plcs)).encode()).hexdigest()
 
 

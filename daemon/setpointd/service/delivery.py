@@ -10,7 +10,7 @@ from setpointd.service.plant import check_numbers
 from setpointd.service.write_order import write_steps
 from setpointd.site.plcs import PlcSection
 from setpointd.site.schema import Site
-from setpointd.site.tags import HOURS, Tag
+from setpointd.site.tags import Tag
 from setpointd_adapters.plc.connection import PlcError
 from setpointd_adapters.plc.numbers import NumberType, is_whole
 
@@ -85,7 +85,7 @@ async def _prepare(plc: PlcSection, tags: list[Tag], plan: Plan) -> _Change:
         check_numbers(old)
         types = await link.types([tag.address for tag in settings])
         new = {
-            tag: _stored(tag, number_type, _planned_m(plan, tag))
+            tag: _stored(tag, number_type, _planned(plan, tag))
             for tag, number_type in zip(settings, types, strict=True)
         }
         stops = {tag.owner: value for tag, value in new.items() if tag.kind == "stop"}
@@ -95,13 +95,13 @@ async def _prepare(plc: PlcSection, tags: list[Tag], plan: Plan) -> _Change:
     return _Change(plc, old, new)
 
 
-def _planned_m(plan: Plan, tag: Tag) -> float:
+def _planned(plan: Plan, tag: Tag) -> float:
     for tank in plan.steered:
-        if tag.kind == "curve" and tank.id == tag.owner and len(tank.slots_m) == HOURS:
-            return tank.slots_m[tag.hour]
+        if tag.kind == "curve" and tank.id == tag.owner and len(tank.slots_m) == tag.slots:
+            return tank.slots_m[tag.slot]
         for pump in tank.pumps:
             if tag.kind != "curve" and pump.id == tag.owner:
-                return pump.start_m if tag.kind == "start" else pump.stop_m
+                return {"start": pump.start_m, "stop": pump.stop_m, "speed": pump.speed}[tag.kind]
     raise PlcError(f"the plan was not made for {tag}; plan again")
 
 
@@ -113,8 +113,9 @@ def _stored(tag: Tag, number_type: NumberType, metres: float) -> float:
         raise PlcError(f"{tag}: {error}; check type, scale and offset") from None
     if abs(tag.to_metres(value) - metres) > _ROUNDING_M:
         key = f'set type = "{number_type.name}" and check' if is_whole(number_type) else "check"
+        unit, keys = ("", "speed_scale") if tag.kind == "speed" else (" m", "scale and offset")
         raise PlcError(
-            f"{tag} would hold {metres:g} m as {tag.to_metres(value):g} m; {key} scale and offset"
+            f"{tag} would hold {metres:g}{unit} as {tag.to_metres(value):g}{unit}; {key} {keys}"
         )
     return value
 

@@ -5,6 +5,7 @@ from setpointd.planning.plan import Plan, PlantState
 from setpointd.planning.planner import solve
 from setpointd.planning.search.evolution import Progress
 from setpointd.service.prices import DayPrices
+from setpointd.site.past import UNKNOWN, Past
 from setpointd.site.problem import build_problem
 from setpointd.site.schema import Site
 
@@ -14,10 +15,13 @@ def make_plan(
     horizon: Horizon,
     prices: DayPrices,
     state: PlantState,
+    past: Past = UNKNOWN,
     *,
-    method: str | None = None,
+    method: str = "hourly",
     seed: int = 0,
     progress: Progress = lambda done: None,
 ) -> Plan:
-    problem = build_problem(site, horizon, prices.currency, prices.intervals, state)
-    return solve(problem, method or "thesis", seed, progress)
+    problem = build_problem(
+        site, horizon, prices.currency, prices.intervals, state, past, prices.earlier
+    )
+    return solve(problem, method, seed, progress)

@@ -80,6 +80,8 @@ def _describe_tank(name: str, values: dict[Tag, float]) -> str:
 def _describe_pump(name: str, values: dict[Tag, float]) -> str:
     own = {tag.kind: tag.to_metres(v) for tag, v in values.items() if tag.owner == name}
     state = "no running tag" if "running" not in own else "running" if own["running"] else "stopped"
+    if "speed" in own:
+        state = f"speed {own['speed']:.2f}, {state}"
     warning = "" if own["start"] > own["stop"] else "; warning: start is not above stop"
     return f"Pump {name}: start {own['start']:.2f} m, stop {own['stop']:.2f} m, {state}{warning}"
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from setpointd.errors import UserError
-from setpointd.planning.horizon import Horizon
+from setpointd.planning.horizon import Horizon, midnight
 from setpointd.planning.plan import Price
 from setpointd.site.schema import Site
 from setpointd_adapters.prices import PriceSeries
@@ -15,11 +15,18 @@ from setpointd_adapters.prices import PriceSeries
 class DayPrices:
     currency: str
     intervals: tuple[Price, ...]  # Whole market intervals, so the first may begin earlier.
+    earlier: tuple[Price, ...] = ()  # The same day's before those, as far as the source has them.
 
 
 def day_prices(site: Site, horizon: Horizon) -> DayPrices:
     series = site.prices.read(site.zone)
     reached, end = int(horizon.start.timestamp()), int(horizon.end.timestamp())
+    dawn = midnight(horizon.day, horizon.zone).timestamp()
+    earlier = tuple(
+        Price(_utc(start_s), _utc(end_s), per_kwh)
+        for start_s, end_s, per_kwh in series.intervals
+        if dawn < end_s <= reached
+    )
     intervals = []
     for start_s, end_s, per_kwh in series.intervals:
         if end_s <= reached:
@@ -29,7 +36,7 @@ def day_prices(site: Site, horizon: Horizon) -> DayPrices:
         intervals.append(Price(_utc(start_s), _utc(end_s), per_kwh))
         reached = end_s
         if reached >= end:
-            return DayPrices(series.currency, tuple(intervals))
+            return DayPrices(series.currency, tuple(intervals), earlier)
     raise _gap(series, reached, end, horizon.zone)
 
 

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 
 from setpointd.errors import JobError, UserError
@@ -106,6 +106,16 @@ class Store:
         if row is None:
             return None
         return Delivered(from_json(row[0]), datetime.fromisoformat(row[1]), row[2], bool(row[3]))
+
+    def delivered_since(self, day: date) -> list[Plan]:
+        """The plans for `day` and later that reached the PLCs, in the order of delivery."""
+        with self._transaction() as db:
+            rows = db.execute(
+                "SELECT plan_file FROM deliveries d JOIN plans p ON p.id = plan_id "
+                "WHERE outcome = 'delivered' AND day >= ? ORDER BY d.id",
+                (day.isoformat(),),
+            ).fetchall()
+        return [from_json(text) for (text,) in rows]
 
     def _format(self, db: sqlite3.Connection) -> int:
         (found,) = db.execute("PRAGMA user_version").fetchone()

@@ -6,7 +6,7 @@ from setpointd.site.tags import Tag
 
 
 def write_steps(held: Mapping[Tag, float], wanted: Mapping[Tag, float]) -> list[dict[Tag, float]]:
-    """Widens each pump's band, then moves the curves, then narrows the bands.
+    """Widens each pump's band, then moves curves and speeds, then narrows the bands.
 
     While a band widens it contains the old one, and while it narrows it contains the new one.
     So the writes of one step may land in any order, or only in part.
@@ -17,7 +17,7 @@ def write_steps(held: Mapping[Tag, float], wanted: Mapping[Tag, float]) -> list[
     for tag, value in wanted.items():
         if value == held[tag]:
             continue
-        if tag.kind == "curve":
+        if tag.kind in ("curve", "speed"):
             curves[tag] = value
         elif (value > held[tag]) == (tag.kind == "start"):
             widen[tag] = value

@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from setpointd.site.section import Name, Section
 from setpointd.site.tags import HOURS, Kind, Tag
-from setpointd.site.tanks import TankSection
+from setpointd.site.tanks import PumpSection, TankSection
 from setpointd_adapters.plc.addresses import Address, Node, Register, WordOrder
 from setpointd_adapters.plc.numbers import NumberType, is_whole
 
@@ -24,10 +24,9 @@ _SCHEMES = {"opcua": ("opc.tcp", 4840), "modbus": ("tcp", 502)}
 def _curve(value: object) -> object:
     if isinstance(value, str):
         return value
-    if isinstance(value, list) and len(value) == HOURS and all(isinstance(v, str) for v in value):
+    if isinstance(value, list) and all(isinstance(v, str) for v in value):
         return value
-    found = f"{len(value)} values" if isinstance(value, list) else repr(value)
-    raise ValueError(f"found {found}; give one tag, or a list of 24 tags from midnight on")
+    raise ValueError("give one tag, or a list of tags from midnight on, each in quotes")
 
 
 class TankTags(Section):
@@ -41,6 +40,8 @@ class PumpTags(Section):
     start: Name
     stop: Name
     running: Name | None = None
+    speed: Name | None = None
+    speed_scale: float = Field(default=1.0, gt=0)
 
 
 class PlcSection(Section):
@@ -102,25 +103,37 @@ class PlcSection(Section):
             raise ValueError(f"{register} cannot serve here; name a {' or '.join(tables)} register")
         return register
 
-    def curve_addresses(self, curve: str | list[str]) -> list[Address]:
+    def curve_addresses(self, curve: str | list[str], slots: int) -> list[Address]:
         if isinstance(curve, list):
+            if len(curve) != slots:
+                raise ValueError(
+                    f"found {len(curve)} values; give one tag, or a list of {slots} tags from "
+                    "midnight on"
+                )
             return [self.address(text, "curve") for text in curve]
         if match := _HOUR.search(curve):
+            if slots != HOURS:
+                raise ValueError(
+                    f"{curve!r} names 24 tags, but site.step_minutes asks for {slots}; give an "
+                    f"array node or a list of {slots} tags, or set step_minutes = 60"
+                )
             texts = (_HOUR.sub(format(hour, match[1] or ""), curve) for hour in range(HOURS))
             return [self.address(text, "curve") for text in texts]
         if "{" in curve:
             raise ValueError(f"{curve!r} has an unknown field; write {{hour:02}} or {{hour}}")
         first = self.address(curve, "curve")
         if isinstance(first, Node):
-            return [replace(first, element=hour, length=HOURS) for hour in range(HOURS)]
-        return [replace(first, number=first.number + hour * first.width) for hour in range(HOURS)]
+            return [replace(first, element=slot, length=slots) for slot in range(slots)]
+        return [replace(first, number=first.number + slot * first.width) for slot in range(slots)]
 
 
-def plc_tags(plcs: Sequence[PlcSection], tanks: Sequence[TankSection]) -> dict[str, list[Tag]]:
+def plc_tags(
+    plcs: Sequence[PlcSection], tanks: Sequence[TankSection], slots: int
+) -> dict[str, list[Tag]]:
     """Every tag of the site, by the name of its PLC."""
     scales = {name: table.scale for plc in plcs for name, table in plc.tanks.items()}
     pump_scales = {pump.id: scales[tank.id] for tank in tanks for pump in tank.pumps if plcs}
-    return {plc.name: [*_tank_tags(plc), *_pump_tags(plc, pump_scales)] for plc in plcs}
+    return {plc.name: [*_tank_tags(plc, slots), *_pump_tags(plc, pump_scales)] for plc in plcs}
 
 
 def resolution_m(plcs: Sequence[PlcSection], tank_id: str) -> float:
@@ -136,7 +149,7 @@ def resolution_m(plcs: Sequence[PlcSection], tank_id: str) -> float:
     return FINE_STEP_M
 
 
-def check_plcs(plcs: Sequence[PlcSection], tanks: Sequence[TankSection]) -> None:
+def check_plcs(plcs: Sequence[PlcSection], tanks: Sequence[TankSection], slots: int) -> None:
     """Raises `ValueError` where the PLCs' tables do not match the site's tanks and pumps."""
     if not plcs:
         return
@@ -152,25 +165,29 @@ def check_plcs(plcs: Sequence[PlcSection], tanks: Sequence[TankSection]) -> None
         for tank in tanks:
             if tank.id in plc.tanks:
                 _check_tank(plcs, plc, tank)
-    _check_apart(plcs, plc_tags(plcs, tanks))
+            for pump in tank.pumps:
+                if pump.id in plc.pumps:
+                    _check_speed(plc, pump)
+    _check_apart(plcs, plc_tags(plcs, tanks, slots))
 
 
-def _tank_tags(plc: PlcSection) -> Iterator[Tag]:
+def _tank_tags(plc: PlcSection, slots: int) -> Iterator[Tag]:
     for name, table in plc.tanks.items():
         key = "level"
         try:
             address = plc.address(table.level, "level")
             level = Tag(plc.name, "level", name, address, table.scale, table.offset)
             key = "curve"
-            curve = [] if table.curve is None else plc.curve_addresses(table.curve)
+            curve = [] if table.curve is None else plc.curve_addresses(table.curve, slots)
         except ValueError as error:
             raise ValueError(f"plcs.{plc.name}.tanks.{name}.{key}: {error}") from None
         yield level
-        yield from (replace(level, kind="curve", address=a, hour=h) for h, a in enumerate(curve))
+        for slot, address in enumerate(curve):
+            yield replace(level, kind="curve", address=address, slot=slot, slots=slots)
 
 
 def _pump_tags(plc: PlcSection, scales: dict[str, float]) -> Iterator[Tag]:
-    kinds: tuple[Kind, ...] = ("start", "stop", "running")
+    kinds: tuple[Kind, ...] = ("start", "stop", "speed", "running")
     for name, table in plc.pumps.items():
         for kind in kinds:
             if (text := getattr(table, kind)) is None:
@@ -179,7 +196,8 @@ def _pump_tags(plc: PlcSection, scales: dict[str, float]) -> Iterator[Tag]:
                 address = plc.address(text, kind)
             except ValueError as error:
                 raise ValueError(f"plcs.{plc.name}.pumps.{name}.{kind}: {error}") from None
-            yield Tag(plc.name, kind, name, address, 1.0 if kind == "running" else scales[name])
+            scale = {"running": 1.0, "speed": table.speed_scale}.get(kind, scales[name])
+            yield Tag(plc.name, kind, name, address, scale)
 
 
 def _check_ids(key: str, listed: dict[str, list[str]], known: list[str], needed: list[str]) -> None:
@@ -222,6 +240,24 @@ def _check_tank(plcs: Sequence[PlcSection], plc: PlcSection, tank: TankSection) 
             f"than min_deadband_m ({tank.min_deadband_m:g}); set the scale that the PLC uses "
             "(100 for centimetres), or raise min_deadband_m"
         )
+
+
+def _check_speed(plc: PlcSection, pump: PumpSection) -> None:
+    table, place = plc.pumps[pump.id], f"plcs.{plc.name}.pumps.{pump.id}"
+    if table.speed is None:
+        if len(pump.speeds) > 1:
+            raise ValueError(
+                f"{place}.speed is missing; add the tag, or remove min_speed and max_speed"
+            )
+        return
+    for speed in (pump.speed, *pump.speeds):
+        value = speed * table.speed_scale
+        if is_whole(plc.number_type) and abs(value - round(value)) > 1e-6:
+            raise ValueError(
+                f"{place}.speed_scale is {table.speed_scale:g}, so a speed of {speed:g} is "
+                f"{value:g}, which {plc.type} cannot hold; set the scale that the PLC uses (100 "
+                "for per cent), or change the pump's range of speeds"
+            )
 
 
 def _check_apart(plcs: Sequence[PlcSection], tags: dict[str, list[Tag]]) -> None:

@@ -1,5 +1,6 @@
 """A site, checked against its model, as a planning problem or a simulated plant."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 
@@ -8,10 +9,12 @@ from setpointd.hydraulics.model import Model, load_model
 from setpointd.hydraulics.plant import Plant
 from setpointd.planning.horizon import Horizon
 from setpointd.planning.plan import PlantState, Price
-from setpointd.planning.problem import Problem, PumpSpec, TankSpec
+from setpointd.planning.problem import Charges, Problem, PumpSpec, Station, TankSpec
 from setpointd.site.loading import nearest
+from setpointd.site.past import UNKNOWN, Past
 from setpointd.site.plcs import resolution_m
 from setpointd.site.schema import Site
+from setpointd.site.tanks import PumpSection, TankSection
 
 _ROUNDING_M = 0.005  # A model in feet gives its limits in metres with many decimals.
 
@@ -67,37 +70,83 @@ def open_plant(site: Site, start: datetime, levels_m: Mapping[str, float]) -> Pl
 
 
 def build_problem(
-    site: Site, horizon: Horizon, currency: str, prices: Sequence[Price], state: PlantState
+    site: Site,
+    horizon: Horizon,
+    currency: str,
+    prices: Sequence[Price],
+    state: PlantState,
+    past: Past = UNKNOWN,
+    earlier_prices: Sequence[Price] = (),
 ) -> Problem:
     model = site_model(site)
-    tanks = [
-        TankSpec(
-            id=tank.id,
-            min_level_m=tank.min_level_m,
-            max_level_m=tank.max_level_m,
-            baseline_m=tuple(tank.baseline_curve_m or ()),
-            end_level_m=state.levels_m.get(tank.id, model.tanks[tank.id].initial_m)
-            if tank.pumps
-            else None,
-            reserve_hours=tank.reserve_hours,
-            min_deadband_m=tank.min_deadband_m,
-            resolution_m=resolution_m(site.plcs, tank.id),
-        )
-        for tank in site.tanks
-    ]
-    pumps = [
-        PumpSpec(pump.id, index, pump.start_m, pump.stop_m, pump.max_starts_per_day)
-        for index, tank in enumerate(site.tanks)
-        for pump in tank.pumps
-    ]
+    day = Horizon.whole_day(horizon.day, horizon.zone)
+    began_m = {**state.levels_m, **past.day_start_m}
+    pump_ids = [pump.id for pump in site.pumps]
     return Problem(
         site=site.site.name,
         model=model,
         horizon=horizon,
         currency=currency,
         prices=tuple(prices),
-        tanks=tuple(tanks),
-        pumps=tuple(pumps),
+        tanks=tuple(
+            _tank_spec(site, tank, model, began_m, horizon.scans / day.scans) for tank in site.tanks
+        ),
+        pumps=tuple(
+            _pump_spec(pump, index, horizon.start, past)
+            for index, tank in enumerate(site.tanks)
+            for pump in tank.pumps
+        ),
         state=state,
         pattern_day=site.demand.pattern_day(horizon.day),
+        uncertainty=site.demand.uncertainty,
+        stations=tuple(
+            Station(each.name, tuple(map(pump_ids.index, each.pumps)), each.max_power_kw)
+            for each in site.stations
+        ),
+        min_pressure_m=site.limits.min_pressure_m,
+        max_pressure_m=site.limits.max_pressure_m,
+        charges=Charges(
+            fees=site.bill.fees_over(day),
+            peak_per_kw=site.bill.peak_per_kw,
+            peak_so_far_kw=site.bill.peak_so_far_kw if past.peak_kw is None else past.peak_kw,
+        ),
+        earlier_prices=tuple(earlier_prices),
+        previous=past.previous,
+    )
+
+
+def _tank_spec(
+    site: Site, tank: TankSection, model: Model, began_m: Mapping[str, float], day_share: float
+) -> TankSpec:
+    built = model.tanks[tank.id]
+    mean_m3 = float(built.volume_m3([tank.min_level_m, tank.max_level_m]).mean())
+    return TankSpec(
+        id=tank.id,
+        min_level_m=tank.min_level_m,
+        max_level_m=tank.max_level_m,
+        baseline_m=tuple(tank.baseline_curve_m or ()),
+        end_level_m=began_m.get(tank.id, built.initial_m) if tank.end_level == "start" else None,
+        min_turnover_m3=tank.min_turnover * mean_m3 * day_share,
+        reserve_hours=tank.reserve_hours,
+        min_deadband_m=tank.min_deadband_m,
+        resolution_m=resolution_m(site.plcs, tank.id),
+    )
+
+
+def _pump_spec(pump: PumpSection, tank: int, now: datetime, past: Past) -> PumpSpec:
+    allowed, switched_at = pump.max_starts_per_day, past.switched_at.get(pump.id)
+    return PumpSpec(
+        id=pump.id,
+        tank=tank,
+        start_m=pump.start_m,
+        stop_m=pump.stop_m,
+        max_starts=None if allowed is None else max(0, allowed - past.starts.get(pump.id, 0)),
+        max_starts_per_hour=pump.max_starts_per_hour,
+        min_run_s=60 * pump.min_run_minutes,
+        min_rest_s=60 * pump.min_rest_minutes,
+        switched_s_ago=(now - switched_at).total_seconds() if switched_at else math.inf,
+        cost_per_start=pump.cost_per_start,
+        in_service=pump.in_service,
+        speed=pump.speed,
+        speeds=pump.speeds,
     )

@@ -8,13 +8,14 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, PrivateAttr, model_validator
 
 from setpointd.planning.horizon import Horizon
+from setpointd.site.bill import BillSection
 from setpointd.site.influx import InfluxSection
+from setpointd.site.limits import LimitsSection, StationSection, check_stations
 from setpointd.site.plcs import PlcSection, check_plcs
 from setpointd.site.prices import PricesSection
 from setpointd.site.section import Name, Section, SitePath, ZoneName
 from setpointd.site.tanks import PumpSection, TankSection
-
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+from setpointd.site.window import WEEKDAYS, Weekday
 
 
 class SiteSection(Section):
@@ -22,14 +23,13 @@ class SiteSection(Section):
     timezone: ZoneName
     network: SitePath
     state_dir: SitePath | None = None
+    step_minutes: Literal[60, 15] = 60
 
 
 class DemandSection(Section):
     source: Literal["model"] = "model"
     uncertainty: float = Field(default=0.15, ge=0, lt=1)
-    week_starts: (
-        Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"] | None
-    ) = None
+    week_starts: Weekday | None = None
 
     def pattern_day(self, day: date) -> int:
         """How many whole days into the model's patterns `day` lies."""
@@ -43,6 +43,9 @@ class Site(Section):
     prices: PricesSection
     demand: DemandSection = DemandSection()
     tanks: list[TankSection] = Field(min_length=1)
+    limits: LimitsSection = LimitsSection()
+    stations: list[StationSection] = []
+    bill: BillSection = BillSection()
     plcs: list[PlcSection] = []
     influx: InfluxSection | None = None
 
@@ -58,7 +61,8 @@ class Site(Section):
                 raise ValueError(f"tanks: {kind} {twice!r} is listed twice; remove one")
         if not self.pumps:
             raise ValueError("tanks: no tank has a pump to steer; add a [[tanks.pumps]] table")
-        check_plcs(self.plcs, self.tanks)
+        check_stations(self.stations, [pump.id for pump in self.pumps])
+        check_plcs(self.plcs, self.tanks, self.slots)
         return self
 
     @property
@@ -74,9 +78,14 @@ class Site(Section):
     def pumps(self) -> list[PumpSection]:
         return [pump for tank in self.tanks for pump in tank.pumps]
 
+    @property
+    def slots(self) -> int:
+        """How many set-points a curve has."""
+        return 24 * 60 // self.site.step_minutes
+
     def horizon(self, now: datetime) -> Horizon:
         """The rest of the local day."""
-        return Horizon.rest_of_day(now, self.zone)
+        return Horizon.rest_of_day(now, self.zone, self.slots)
 
     @property
     def state_dir(self) -> Path:

@@ -1,5 +1,6 @@
 """`[[tanks]]` and their pumps: the limits, and today's practice."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -17,6 +18,8 @@ def _hourly(value: object) -> object:
 
 
 Hourly = Annotated[list[float], BeforeValidator(_hourly)]
+_Speed = Annotated[float, Field(ge=0.1, le=2)]
+_MOST_SPEEDS = 6
 
 
 class PumpSection(Section):
@@ -24,6 +27,34 @@ class PumpSection(Section):
     start_m: float
     stop_m: float
     max_starts_per_day: int | None = Field(default=None, ge=0)
+    max_starts_per_hour: int | None = Field(default=None, ge=1)
+    min_run_minutes: float = Field(default=0.0, ge=0, le=1440)
+    min_rest_minutes: float = Field(default=0.0, ge=0, le=1440)
+    cost_per_start: float = Field(default=0.0, ge=0)
+    in_service: bool = True
+    speed: _Speed = 1.0
+    min_speed: _Speed | None = None
+    max_speed: _Speed | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        low, high = self.min_speed or self.speed, self.max_speed or self.speed
+        if not low <= self.speed <= high:
+            raise ValueError(
+                f"speed is {self.speed:g}, not from min_speed ({low:g}) to max_speed ({high:g}); "
+                "set speed to today's, or widen the range"
+            )
+        return self
+
+    @property
+    def speeds(self) -> tuple[float, ...]:
+        """Even steps in whole hundredths, within the range."""
+        low = math.ceil(100 * (self.min_speed or self.speed) - 1e-6)
+        high = math.floor(100 * (self.max_speed or self.speed) + 1e-6)
+        if high <= low:
+            return (self.speed,)
+        steps = min(_MOST_SPEEDS - 1, high - low)
+        return tuple(round(low + (high - low) * step / steps) / 100 for step in range(steps + 1))
 
 
 class TankSection(Section):
@@ -32,6 +63,7 @@ class TankSection(Section):
     max_level_m: float
     end_level: Literal["start", "auto"] = "auto"
     reserve_hours: float = Field(default=0, ge=0, le=168)
+    min_turnover: float = Field(default=0.0, ge=0, le=10)
     min_deadband_m: float = Field(default=0.05, ge=0.001)
     baseline_curve_m: Hourly | None = None
     pumps: list[PumpSection] = []

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from datetime import datetime
 
+import numpy as np
+
 from setpointd.errors import UserError
 from setpointd.hydraulics.law import next_state
 from setpointd.site.plcs import plc_tags
@@ -47,24 +49,35 @@ class Memory:
     """It starts with today's practice. Faults count values written, not requests."""
 
     def __init__(self, site: Site) -> None:
-        tags = plc_tags(site.plcs, site.tanks)
+        tags = plc_tags(site.plcs, site.tanks, site.slots)
         self.cells = [Cell(tag, plc.number_type) for plc in site.plcs for tag in tags[plc.name]]
         self.running: frozenset[str] = frozenset()
         self.writes = 0
         self.faults: dict[int, type[Exception]] = {}
         self.observers: list[Callable[[Cell], None]] = []
-        self._by_meaning = {(c.tag.kind, c.tag.owner, c.tag.hour): c for c in self.cells}
+        self._by_meaning = {(c.tag.kind, c.tag.owner, c.tag.slot): c for c in self.cells}
         self._zone = site.zone
+        self._slots = site.slots
         self._steered = [tank for tank in site.tanks if tank.pumps]
         for tank in self._steered:
-            for hour, level_m in enumerate(tank.baseline_curve_m or ()):
-                self.cell("curve", tank.id, hour).set(level_m)
+            hours = np.arange(site.slots) * HOURS / site.slots
+            curve_m = np.interp(hours, range(HOURS), tank.baseline_curve_m or (), period=HOURS)
+            for slot, level_m in enumerate(curve_m.tolist()):
+                self.cell("curve", tank.id, slot).set(level_m)
             for pump in tank.pumps:
                 self.cell("start", pump.id).set(pump.start_m)
                 self.cell("stop", pump.id).set(pump.stop_m)
+                if cell := self._by_meaning.get(("speed", pump.id, 0)):
+                    cell.set(pump.speed)
 
-    def cell(self, kind: Kind, owner: str, hour: int = 0) -> Cell:
-        return self._by_meaning[kind, owner, hour]
+    def cell(self, kind: Kind, owner: str, slot: int = 0) -> Cell:
+        return self._by_meaning[kind, owner, slot]
+
+    @property
+    def speeds(self) -> dict[str, float]:
+        """What each pump runs at, when it runs."""
+        fixed = {pump.id: pump.speed for tank in self._steered for pump in tank.pumps}
+        return fixed | {c.tag.owner: c.metres for c in self.cells if c.tag.kind == "speed"}
 
     def sense(self, levels_m: Mapping[str, float]) -> None:
         for tank, level_m in levels_m.items():
@@ -73,9 +86,11 @@ class Memory:
 
     def set_point_m(self, tank: str, now: datetime) -> float:
         local = now.astimezone(self._zone)
-        here = self.cell("curve", tank, local.hour).metres
-        ahead = self.cell("curve", tank, (local.hour + 1) % HOURS).metres
-        return here + (ahead - here) * (local.minute * 60 + local.second) / 3600
+        slot_s = HOURS * 3600 // self._slots
+        slot, into_s = divmod(local.hour * 3600 + local.minute * 60 + local.second, slot_s)
+        here = self.cell("curve", tank, slot).metres
+        ahead = self.cell("curve", tank, (slot + 1) % self._slots).metres
+        return here + (ahead - here) * into_s / slot_s
 
     def control(self, now: datetime) -> None:
         running = set()
@@ -84,6 +99,7 @@ class Memory:
             for pump in tank.pumps:
                 start, stop = self.cell("start", pump.id), self.cell("stop", pump.id)
                 runs = next_state(pump.id in self.running, error_m, start.metres, stop.metres)
+                runs = runs and pump.in_service
                 if runs:
                     running.add(pump.id)
                 if cell := self._by_meaning.get(("running", pump.id, 0)):

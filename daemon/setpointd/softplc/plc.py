@@ -17,7 +17,7 @@ class Plant(Protocol):
     @property
     def levels_m(self) -> Mapping[str, float]: ...
 
-    def advance(self, running: frozenset[str]) -> float:
+    def advance(self, running: frozenset[str], speeds: Mapping[str, float]) -> float:
         """Runs one scan, and returns the steered pumps' kWh."""
 
     def close(self) -> None: ...
@@ -82,7 +82,7 @@ class SoftPlc:
 
             self._plant = open_plant(self._site, now, self._first_levels_m)
         self.memory.control(now)
-        energy_kwh = self._plant.advance(self.memory.running)
+        energy_kwh = self._plant.advance(self.memory.running, self.memory.speeds)
         self.memory.sense(self._plant.levels_m)
         await asyncio.sleep(0)  # On a fast clock, nothing else would give the servers a turn.
         return energy_kwh

@@ -64,7 +64,14 @@ def _level_panel(name: str, days: TankDays, measured: Measured | None) -> Panel:
         for limit in (tank.min_level_m, tank.max_level_m)
     ]
     expected = [_by_scan(plan, tank.expected_m) for plan, tank in days]
-    marks = [Line("Limits", "limit", limits)]
+    marks: list[Line | Band] = [Line("Limits", "limit", limits)]
+    reach = [
+        (_by_scan(plan, tank.low_m), _by_scan(plan, tank.high_m))
+        for plan, tank in days
+        if tank.low_m != tank.high_m
+    ]
+    if reach:
+        marks.append(Band("Range under uncertain demand", "reach", reach))
     if measured and measured.levels_m.get(name):
         marks.append(Line("Expected", "compared", expected))
         marks.append(Line("Measured", "level", [measured.levels_m[name]]))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from setpointd.planning.explanation import explain
 from setpointd.planning.plan import Plan
 from setpointd.web.measured import Measured
 from setpointd.web.pages import render, stylesheet
@@ -32,6 +33,7 @@ def render_report(plans: Sequence[Plan], measured: Measured | None = None) -> st
         figures=_figures(plans, measured),
         tanks=[_tank_row(name, days, measured) for name, days in days_by_tank(plans).items()],
         notes=_notes(plans),
+        explanations={plan.horizon.day: explain(plan) for plan in plans},
         chart=plan_chart(plans, measured),
     )
     return str(page)
@@ -49,13 +51,17 @@ def _figures(plans: Sequence[Plan], measured: Measured | None) -> list[_Figure]:
     currency = plans[0].currency
     cost = sum(plan.totals.cost for plan in plans)
     usual = sum(plan.baseline.cost for plan in plans)
+    bill = sum(plan.totals.bill for plan in plans)
+    usual_bill = sum(plan.baseline.bill for plan in plans)
     if measured:
-        cost, usual = measured.cost, measured.baseline_cost
-    saving = f"{100 * (usual - cost) / abs(usual):.1f} %" if abs(usual) > 1e-9 else "n/a"
+        cost, usual = bill, usual_bill = measured.cost, measured.baseline_cost
+    saved = usual_bill - bill
+    saving = f"{100 * saved / abs(usual_bill):.1f} %" if abs(usual_bill) > 1e-9 else "n/a"
+    basis = "" if (bill, usual_bill) == (cost, usual) else " on the whole bill"
     energy = sum(plan.totals.energy_kwh for plan in plans)
     usual_energy = sum(plan.baseline.energy_kwh for plan in plans)
     return [
-        _Figure("Simulated saving", saving, f"{_amount(usual - cost, 2)} {currency}"),
+        _Figure("Simulated saving", saving, f"{_amount(saved, 2)} {currency}{basis}"),
         _Figure(
             "Measured cost" if measured else "Expected cost",
             f"{_amount(cost, 2)} {currency}",

@@ -9,7 +9,7 @@ from tests.support.sites import write_site
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("min_level_m", "min_levl_m", "Tower.min_levl_m is not a known key; did you mean min_level"),
+        ("min_level_m", "min_levl_m", "min_levl_m is not a known key; did you mean min_level"),
         ("[demand]", "[demnad]", "did you mean demand"),
         ("3.65", "5.2", "tanks.Tower: min_level_m is 5.2, not under max_level_m (5.1); lower"),
         ("3.65", '"3.65"', "tanks.Tower.min_level_m is '3.65': it should be a valid number"),

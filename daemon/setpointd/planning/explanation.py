@@ -1,0 +1,134 @@
+"""Why a plan is as it is, in sentences for an operator."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from itertools import groupby
+from statistics import fmean
+
+from setpointd.planning.plan import Binding, Plan
+
+_MOST_LISTED = 6
+_NEAR = timedelta(hours=2)  # A limit that binds this close to a run is taken to force it.
+_LIMITS = {
+    "min_level_m": "the lowest level of",
+    "max_level_m": "the highest level of",
+    "end_level": "the end level of",
+    "reserve_hours": "the reserve in",
+    "min_turnover": "the turnover of",
+    "max_starts_per_day": "the daily starts of",
+    "max_starts_per_hour": "the hourly starts of",
+    "min_run_minutes": "the least run of",
+    "min_rest_minutes": "the least rest of",
+    "max_power_kw": "the power cap of",
+    "min_pressure_m": "the least pressure at",
+    "max_pressure_m": "the greatest pressure at",
+}
+_Span = tuple[datetime, datetime]
+
+
+def explain(plan: Plan) -> list[str]:
+    return [*_hours(plan), *_limits(plan), *_margin(plan), *_bill(plan), *_pumps(plan)]
+
+
+def _hours(plan: Plan) -> Iterator[str]:
+    runs = [run for tank in plan.tanks for pump in tank.pumps for run in pump.runs]
+    times = [plan.horizon.time_of(scan) for scan in range(plan.horizon.scans)]
+    pumping = [any(on <= time < off for on, off in runs) for time in times]
+    if not any(pumping):
+        yield "No pump runs."
+        return
+    yield f"It pumps {_during(plan, _spans(plan, pumping))}."
+    prices = [1000 * p.per_kwh for time in times for p in plan.prices if p.start <= time < p.end]
+    if len(prices) != len(times) or all(pumping):
+        return
+    if max(prices) - min(prices) < 1e-6:
+        yield "The market price is the same all day, so no hour is cheaper than another."
+        return
+    paid = [price for price, on in zip(prices, pumping, strict=True) if on]
+    avoided = [price for price, on in zip(prices, pumping, strict=True) if not on]
+    yield (
+        f"The market price averages {fmean(paid):z.1f} {plan.currency}/MWh while it pumps, and "
+        f"{fmean(avoided):z.1f} while it rests."
+    )
+    dear = max(fmean(prices), min(avoided)) + 1e-6
+    if spans := _spans(plan, [on and p > dear for p, on in zip(prices, pumping, strict=True)]):
+        yield f"It pays more than the average from {_during(plan, spans)}{_cause(plan, spans)}."
+
+
+def _cause(plan: Plan, spans: Sequence[_Span]) -> str:
+    near = [
+        binding
+        for binding in plan.binding
+        if binding.time and any(on - _NEAR <= binding.time <= off + _NEAR for on, off in spans)
+    ]
+    causes = near or [binding for binding in plan.binding if binding.time is None]
+    return f"; what binds then is {_listed([_name(b) for b in causes])}" if causes else ""
+
+
+def _limits(plan: Plan) -> Iterator[str]:
+    named = [_name(b) + (f" at {_clock(plan, b.time)}" if b.time else "") for b in plan.binding]
+    if named:
+        yield f"It runs up against {_listed(named)}."
+
+
+def _margin(plan: Plan) -> Iterator[str]:
+    if plan.margin_cost is not None:
+        demand = f" for demand within {100 * plan.uncertainty:g} %" if plan.uncertainty else ""
+        yield f"The safety margin{demand} costs {plan.margin_cost:z.2f} {plan.currency}."
+    if plan.bound is not None:
+        gap = plan.totals.cost - plan.bound
+        share = f" ({100 * gap / abs(plan.bound):z.1f} %)" if abs(plan.bound) > 1e-9 else ""
+        yield (
+            f"The least possible energy cost is estimated at {plan.bound:z.2f} {plan.currency}; "
+            f"this plan is {abs(gap):.2f}{share} {'above' if gap >= 0 else 'below'} that."
+        )
+
+
+def _bill(plan: Plan) -> Iterator[str]:
+    totals = plan.totals
+    parts = {
+        "in fees": totals.fees,
+        f"for a peak of {totals.peak_kw:.0f} kW": totals.peak_charge,
+        "for starts": totals.start_cost,
+    }
+    if listed := [f"{amount:z.2f} {what}" for what, amount in parts.items() if amount]:
+        energy = f"{totals.cost:z.2f} {plan.currency} for energy"
+        yield f"The bill is {_listed([energy, *listed])}."
+    if abs(totals.stored_value) >= 0.005:
+        more, counted = ("more", "credited") if totals.stored_value > 0 else ("less", "charged")
+        yield (
+            f"The day ends with {more} water in store, for which the saving is {counted} "
+            f"{abs(totals.stored_value):.2f} {plan.currency}."
+        )
+
+
+def _pumps(plan: Plan) -> Iterator[str]:
+    for pump in (pump for tank in plan.tanks for pump in tank.pumps):
+        if not pump.in_service:
+            yield f"{pump.id} is out of service."
+        elif pump.runs and pump.speed != 1:
+            yield f"{pump.id} runs at {100 * pump.speed:g} % speed."
+
+
+def _spans(plan: Plan, by_scan: Sequence[bool]) -> list[_Span]:
+    groups = (list(scans) for on, scans in groupby(range(len(by_scan)), by_scan.__getitem__) if on)
+    return [(plan.horizon.time_of(g[0]), plan.horizon.time_of(g[-1] + 1)) for g in groups]
+
+
+def _during(plan: Plan, spans: Sequence[_Span]) -> str:
+    return _listed([f"{_clock(plan, on)} to {_clock(plan, off)}" for on, off in spans])
+
+
+def _clock(plan: Plan, time: datetime) -> str:
+    return "24:00" if time == plan.horizon.end else f"{time.astimezone(plan.horizon.zone):%H:%M}"
+
+
+def _name(binding: Binding) -> str:
+    return f"{_LIMITS.get(binding.limit, f'{binding.limit} of')} {binding.subject}"
+
+
+def _listed(items: Sequence[str]) -> str:
+    items = list(dict.fromkeys(items))
+    if len(items) > _MOST_LISTED + 1:
+        items = [*items[:_MOST_LISTED], f"{len(items) - _MOST_LISTED} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -1,0 +1,21 @@
+"""What has already happened, as far as it bears on a new plan."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from setpointd.planning.plan import Plan
+
+
+@dataclass(frozen=True, slots=True)
+class Past:
+    """A pump or tank that is left out is one of which nothing is known."""
+
+    starts: Mapping[str, int] = field(default_factory=dict)  # So far in the local day.
+    switched_at: Mapping[str, datetime] = field(default_factory=dict)
+    day_start_m: Mapping[str, float] = field(default_factory=dict)
+    peak_kw: float | None = None  # The month's so far; None takes the site file's.
+    previous: Plan | None = None
+
+
+UNKNOWN = Past()
