@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from ctypes import c_double
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from setpointd.hydraulics.toolkit import Count, Link, Project
@@ -33,6 +33,13 @@ def read_controls(project: Project) -> list[Control]:
     return [Control(*project.get("getcontrol", index, kinds="iidid")) for index in indexes]
 
 
+def write_control(project: Project, index: int, control: Control) -> None:
+    setting, threshold = c_double(control.setting), c_double(control.threshold)
+    project.call(
+        "setcontrol", index, control.trigger, control.link, setting, control.node, threshold
+    )
+
+
 def release(project: Project, links: Collection[int]) -> None:
     """Takes `links` away from the model's controls, rules and speed patterns; the rest stay."""
     for index, control in reversed(list(enumerate(read_controls(project), start=1))):
@@ -58,6 +65,5 @@ def shift_timers(project: Project, controls: list[Control], elapsed_s: int) -> N
     """Lets a run begin `elapsed_s` into the day: timers that have passed fire at once."""
     for index, control in enumerate(controls, start=1):
         if control.trigger == Trigger.ELAPSED:
-            due_s = c_double(max(control.threshold - elapsed_s, 0))
-            setting = c_double(control.setting)
-            project.call("setcontrol", index, control.trigger, control.link, setting, 0, due_s)
+            due_s = max(control.threshold - elapsed_s, 0)
+            write_control(project, index, replace(control, threshold=due_s))

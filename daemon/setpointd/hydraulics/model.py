@@ -8,11 +8,12 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from setpointd.errors import UserError
 from setpointd.hydraulics.toolkit import Count, Floats, Node, Project, Time
 
+DAY_S = 86_400
 MAX_MODEL_BYTES = 200_000_000
 _TANK, _PUMP = 2, 2
 
@@ -56,6 +57,11 @@ class Model:
     pumps: dict[str, int]  # Link index by id.
     customers: tuple[int, ...] = field(repr=False)  # The junctions that have a demand.
     pattern_step_s: int
+    first_midnight_s: int  # Where the patterns stand when the model's clock first shows 00:00.
+
+    def period_starts_s(self, at_s: NDArray[np.int64]) -> NDArray[np.int64]:
+        """When the pattern period of each instant began, in the same terms; never before 0."""
+        return np.maximum(at_s - (self.first_midnight_s + at_s) % self.pattern_step_s, 0)
 
     def open(self) -> Project:
         return Project(self.source, self.name)
@@ -94,6 +100,8 @@ def parse_model(source: bytes, name: str) -> Model:
             },
             customers=tuple(n for n in range(1, junctions + 1) if _has_demand(project, n)),
             pattern_step_s=project.time(Time.PATTERN_STEP),
+            first_midnight_s=project.time(Time.PATTERN_START)
+            + -project.time(Time.START_CLOCK) % DAY_S,
         )
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TypeVar
@@ -35,6 +35,9 @@ class RigPool:
             return work(rig)
         finally:
             self._idle.put(rig)
+
+    def start(self, work: Callable[[Rig], _Result]) -> Future[_Result]:
+        return self._threads.submit(self.run, work)
 
     def map(self, work: Callable[[Rig, _Item], _Result], items: Iterable[_Item]) -> list[_Result]:
         return list(self._threads.map(lambda item: self.run(lambda rig: work(rig, item)), items))

@@ -2,17 +2,28 @@
 
 from collections.abc import Sequence
 from ctypes import byref, c_long
+from typing import NamedTuple
 
 import numpy as np
 
 from setpointd.hydraulics.controls import read_controls, release, shift_timers
-from setpointd.hydraulics.model import Model
+from setpointd.hydraulics.law import SCAN_S
+from setpointd.hydraulics.model import DAY_S, Model
 from setpointd.hydraulics.toolkit import EpanetError, Floats, Link, Node, Option, Time
 
-DAY_S = 86_400
 _ENDLESS_S = 400 * DAY_S
 _RESET_FLOWS = 10  # A run then owes nothing to the one before it, so results repeat exactly.
 _INSIDE_M = 1e-9  # EPANET refuses a level that unit conversion puts a hair past the brim.
+
+
+class Moment(NamedTuple):
+    """A pattern period, by the time since the patterns' first midnight, and a factor on demand."""
+
+    at_s: int
+    demand: float = 1.0
+
+    def scaled(self, factor: float) -> "Moment":
+        return Moment(self.at_s, self.demand * factor)
 
 
 class Rig:
@@ -28,31 +39,50 @@ class Rig:
         self._customers = np.array(model.customers, dtype=np.intp) - 1
         self._ground_m = project.nodes(Node.ELEVATION)[self._customers]
         self._multiplier = project.number("getoption", Option.DEMAND_MULTIPLIER)
-        to_midnight_s = -project.time(Time.START_CLOCK) % DAY_S
-        self.first_midnight_s = project.time(Time.PATTERN_START) + to_midnight_s
         self._seconds = c_long()
         self._step_s = 0
         self._speeds = [0.0] * len(self.links)
+        self._initial = [-1.0] * len(self.links)
         project.set_time(Time.DURATION, _ENDLESS_S)
         project.set_time(Time.REPORT_STEP, _ENDLESS_S)
 
     def close(self) -> None:
         self.project.close()
 
-    def begin(self, at_s: int, levels_m: Sequence[float], speeds: Sequence[float]) -> None:
-        """Starts a run `at_s` after the first midnight of the model's patterns."""
+    def begin(
+        self, at_s: int, levels_m: Sequence[float], speeds: Sequence[float], *, warm: bool = False
+    ) -> None:
+        """Starts a run `at_s` after the first midnight of the model's patterns.
+
+        A `warm` start keeps the last flows as its first guess, which halves the work.
+        """
         project = self.project
-        project.set_time(Time.PATTERN_START, self.first_midnight_s + at_s)
+        project.set_time(Time.PATTERN_START, self.model.first_midnight_s + at_s)
         project.set_time(Time.START_CLOCK, at_s % DAY_S)
         shift_timers(project, self.controls, at_s % DAY_S)
         self.set_levels(levels_m)
-        for link in self.links:
-            project.set_link(link, Link.INITIAL_SETTING, 1.0)
-            project.set_link(link, Link.INITIAL_STATUS, 1)
-        project.call("initH", _RESET_FLOWS)
-        self._speeds = [1.0] * len(self.links)
+        states = [float(speed > 0) for speed in speeds]
+        for link, state, before in zip(self.links, states, self._initial, strict=True):
+            if state != before:
+                project.set_link(link, Link.INITIAL_SETTING, 1.0)
+                project.set_link(link, Link.INITIAL_STATUS, state)
+        project.call("initH", 0 if warm else _RESET_FLOWS)
+        self._initial, self._speeds = states, states.copy()
         self.set_speeds(speeds)
         self.set_demand(1.0)
+
+    def snapshot(
+        self,
+        moment: Moment,
+        levels_m: Sequence[float],
+        speeds: Sequence[float],
+        *,
+        warm: bool = False,
+    ) -> int:
+        """Solves one instant, and returns EPANET's warning code or 0."""
+        self.begin(moment.at_s, levels_m, speeds, warm=warm)
+        self.set_demand(moment.demand)
+        return self.solve()
 
     def set_levels(self, levels_m: Sequence[float]) -> None:
         for tank, level_m in zip(self.tanks, levels_m, strict=True):
@@ -93,6 +123,11 @@ class Rig:
 
     def inflows_lps(self) -> list[float]:
         return [self.project.node(tank.node, Node.DEMAND) for tank in self.tanks]
+
+    def rises_m(self) -> list[float]:
+        """Per scan, at the present flows."""
+        tanks = zip(self.tanks, self.levels_m(), self.inflows_lps(), strict=True)
+        return [lps * SCAN_S / 1000 / tank.area_m2(level_m) for tank, level_m, lps in tanks]
 
     def powers_kw(self) -> list[float]:
         return self._of_running(Link.POWER)

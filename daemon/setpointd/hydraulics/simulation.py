@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from setpointd.hydraulics.law import SCAN_S, next_state
+from setpointd.hydraulics.model import Model
 from setpointd.hydraulics.rig import Rig
 from setpointd.hydraulics.toolkit import EpanetError, Floats
 
@@ -161,8 +162,7 @@ class _Run:
         """How many scans pass, at the present flows, before a pump switches or demand changes."""
         steering, scan, levels_m = self.steering, self.scan, self.levels_m[self.scan]
         most = min(stride, int(self._next_change[scan]) - scan)
-        areas_m2 = [t.area_m2(level) for t, level in zip(self.rig.tanks, levels_m, strict=True)]
-        rise_m = np.divide(self.rig.inflows_lps(), areas_m2) * SCAN_S / 1000
+        rise_m = np.array(self.rig.rises_m())
         ahead_m = levels_m + np.arange(1, most)[:, None] * rise_m
         errors_m = steering.setpoint_m[scan + 1 : scan + most] - ahead_m[:, steering.tank]
         switches = np.where(self.on, errors_m <= steering.stop_m, errors_m >= steering.start_m)
@@ -170,14 +170,14 @@ class _Run:
         return int(due[0]) + 1 if len(due) else most
 
 
-def demand_changes(rig: Rig, conditions: Conditions) -> Ints:
+def demand_changes(model: Model, conditions: Conditions) -> Ints:
     """The scans at which a pattern period or the demand factor changes, and the run's end."""
     scans = len(conditions.demand)
-    pattern_s = rig.first_midnight_s + conditions.at_s + SCAN_S * np.arange(scans)
-    changes = np.diff(pattern_s // rig.model.pattern_step_s) | (np.diff(conditions.demand) != 0)
+    periods_s = model.period_starts_s(conditions.at_s + SCAN_S * np.arange(scans))
+    changes = np.diff(periods_s) | (np.diff(conditions.demand) != 0)
     return np.append(np.flatnonzero(changes) + 1, scans)
 
 
 def _next_changes(rig: Rig, conditions: Conditions) -> Ints:
-    changes = demand_changes(rig, conditions)
+    changes = demand_changes(rig.model, conditions)
     return changes[np.searchsorted(changes, np.arange(changes[-1]), side="right")]

@@ -1,85 +1,101 @@
-"""The gate: a full EPANET replay with every limit checked. It alone turns settings into a plan."""
+"""The gate: a full EPANET replay with every limit checked."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from setpointd.errors import JobError
+from setpointd.hydraulics.duties import Duties, find_duties
 from setpointd.hydraulics.pool import RigPool
 from setpointd.hydraulics.rig import Rig
 from setpointd.hydraulics.simulation import CutShortError, Trace, simulate
 from setpointd.hydraulics.toolkit import describe
-from setpointd.planning.limits import levels, wear
-from setpointd.planning.limits.breach import Breach
-from setpointd.planning.plan import Plan, PumpPlan, TankPlan, Totals
+from setpointd.planning.bill import Bill
+from setpointd.planning.genome import Genome
+from setpointd.planning.limits import power, wear
+from setpointd.planning.limits.finding import CRITICAL_WARNINGS, Finding
+from setpointd.planning.limits.guard import build_guards
+from setpointd.planning.limits.levels import LevelLimits
+from setpointd.planning.limits.pressure import PressureLimits
 from setpointd.planning.problem import Problem, Settings
+from setpointd.planning.segments import segments_of
 
 # A limit counts as kept within 1 cm. The rest is room for another EPANET build's arithmetic.
 TOLERANCE_M = 0.008
 SEARCH_TOLERANCE_M = 0.003
 SEARCH_STRIDE = 30  # Scans between EPANET's solutions where nothing happens.
-CRITICAL_WARNINGS = frozenset({1, 3, 6})  # Unbalanced, disconnected, negative pressure.
 _CUT_SHORT_SEVERITY = 1000.0
-
-
-class NoSafePlanError(JobError):
-    """No candidate passed the gate."""
+_RECOVERY_PER_M_SCAN = 0.5  # Of a day's cost.
+_MOST_EXACT_DUTIES = 64
 
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
     settings: Settings
     trace: Trace | None  # None where EPANET cut the run short.
-    breaches: tuple[Breach, ...]
+    findings: tuple[Finding, ...]
+
+    @property
+    def breaches(self) -> tuple[Finding, ...]:
+        return tuple(finding for finding in self.findings if finding.severity)
 
     @property
     def severity(self) -> float:
-        return sum(breach.severity for breach in self.breaches)
+        return sum(finding.severity for finding in self.findings)
 
 
 class Gate:
+    """Knows the limits and the bill. `scale` is about what a day costs."""
+
     def __init__(self, problem: Problem, rigs: RigPool) -> None:
-        self.problem = problem
-        self.rigs = rigs
-        self.reserve_m = rigs.run(lambda rig: levels.reserve_levels_m(problem, rig))
+        self.problem, self.rigs = problem, rigs
+        baseline = rigs.start(lambda rig: self._replay(rig, problem.baseline, 1))
         try:
-            self.baseline = rigs.run(lambda rig: self._replay(rig, problem.baseline, 1))
+            duties = rigs.run(self._duties)
+            self.genome = Genome(problem, duties, build_guards(problem, rigs, duties))
+            self.baseline = baseline.result()
+            self.levels = rigs.run(lambda rig: LevelLimits(problem, rig))
         except CutShortError as error:
             raise JobError(
                 f"{problem.model.name}: under today's practice, {error} Nothing can be planned on "
                 "a model that does not last the day; run it in EPANET to find the cause."
             ) from None
+        self.pressures = rigs.run(lambda rig: PressureLimits(problem, rig, self.baseline))
+        # Real models warn somewhere already; a plan may not add a grave warning of its own.
+        self._barred_warnings = CRITICAL_WARNINGS - self.baseline.warnings.keys()
+        self.bill = Bill(problem, self.baseline)
+        self.scale = rigs.run(self._scale)
 
-    def check(self, settings: Settings) -> Verdict:
-        return self.rigs.run(lambda rig: self._verdict(rig, settings, 1, TOLERANCE_M))
+    @property
+    def proven(self) -> bool:
+        """Whether the guards alone keep the level limits under any demand, for any time."""
+        return all(guard.proof for guard in self.genome.guards)
+
+    def todays_verdict(self) -> Verdict:
+        today = self.problem.baseline
+        return self.rigs.run(lambda rig: self._judge(rig, today, self.baseline, TOLERANCE_M))
+
+    def replay(self, rig: Rig, settings: Settings) -> Verdict:
+        return self._verdict(rig, settings, 1, TOLERANCE_M)
 
     def estimate(self, rig: Rig, settings: Settings) -> Verdict:
         """The same checks on a quicker, coarser run: good for ranking, never for passing."""
         return self._verdict(rig, settings, SEARCH_STRIDE, SEARCH_TOLERANCE_M)
 
-    def totals(self, trace: Trace) -> Totals:
-        energy_kwh = trace.energy_kwh.sum(axis=1)
-        return Totals(
-            cost=float(energy_kwh @ self.problem.price_per_kwh),
-            energy_kwh=float(energy_kwh.sum()),
-            pumped_m3=trace.pumped_m3,
-            starts=int(trace.started.sum()),
-        )
+    def score(self, verdict: Verdict) -> tuple[float, float]:
+        """Lower is better: the breaches, then the bill with a heavy price on a slow recovery."""
+        if verdict.trace is None:
+            return verdict.severity, 0.0
+        outside_m = self.levels.recovering_m(verdict.trace)
+        late = _RECOVERY_PER_M_SCAN * self.scale * float(outside_m.sum())
+        return verdict.severity, self.bill.totals(verdict.trace).bill + late
 
-    def admit(self, candidates: list[Settings], method: str, seed: int) -> Plan:
-        """The first candidate that passes, as a plan."""
-        refused = []
-        for settings in candidates:
-            verdict = self.check(settings)
-            if verdict.trace is not None and not verdict.breaches:
-                return self._plan(verdict.settings, verdict.trace, method, seed)
-            refused.append(verdict)
-        closest = min(refused, key=lambda verdict: verdict.severity)
-        lines = (breach.describe(self.problem.horizon) for breach in closest.breaches)
-        raise NoSafePlanError(
-            f"no safe plan was found for {self.problem.site}. The closest one breaks\n  "
-            + "\n  ".join(lines)
-            + "\nEase that limit in the site file, or check the start level and the model."
+    def strain(self, rig: Rig, warning: int) -> float:
+        """Positive where a solved instant breaks a limit on pressure or power."""
+        return max(
+            self.pressures.strain(rig.pressures_m()),
+            power.strain(self.problem.stations, rig.powers_kw()) if self.problem.stations else -10,
+            1.0 if warning in self._barred_warnings else -10,
         )
 
     def _replay(self, rig: Rig, settings: Settings, stride: int) -> Trace:
@@ -90,57 +106,50 @@ class Gate:
         try:
             trace = self._replay(rig, settings, stride)
         except CutShortError as error:
-            stop = Breach("hydraulics", error.scan, _CUT_SHORT_SEVERITY, error.reason.rstrip("."))
+            reason = error.reason.rstrip(".")
+            stop = Finding("hydraulics", "EPANET", error.scan, _CUT_SHORT_SEVERITY, reason)
             return Verdict(settings, None, (stop,))
-        found = (
-            *levels.breaches(self.problem, self.reserve_m, trace, tolerance_m),
-            *wear.breaches(self.problem, trace),
-            # Real models warn somewhere already; a plan may not add a grave warning of its own.
+        return self._judge(rig, settings, trace, tolerance_m)
+
+    def _judge(self, rig: Rig, settings: Settings, trace: Trace, tolerance_m: float) -> Verdict:
+        problem = self.problem
+        findings = (
+            *self.levels.findings(trace, tolerance_m),
+            *wear.findings(problem, trace),
+            *power.findings(problem, trace),
+            *self.pressures.findings(rig, trace),
+            *self.genome.findings(settings),
             *(
-                Breach("hydraulics", scan, 1.0, f"EPANET says '{describe(code)}'")
+                Finding("hydraulics", "EPANET", scan, 1.0, f"EPANET says '{describe(code)}'")
                 for code, scan in trace.warnings.items()
-                if code in CRITICAL_WARNINGS and code not in self.baseline.warnings
+                if code in self._barred_warnings
             ),
         )
-        return Verdict(settings, trace, found)
+        return Verdict(settings, trace, findings)
 
-    def _plan(self, settings: Settings, trace: Trace, method: str, seed: int) -> Plan:
+    def _duties(self, rig: Rig) -> Duties:
         problem = self.problem
-        return Plan(
-            site=problem.site,
-            horizon=problem.horizon,
-            currency=problem.currency,
-            method=method,
-            seed=seed,
-            tanks=tuple(self._tank(index, settings, trace) for index in range(len(problem.tanks))),
-            prices=problem.prices,
-            totals=self.totals(trace),
-            baseline=self.totals(self.baseline),
-            notes=tuple(f"EPANET says '{describe(code)}'." for code in trace.warnings),
-        )
+        kinds = {
+            index: (
+                (problem.pumps[index].tank, *(index in s.pumps for s in problem.stations)),
+                problem.pumps[index].speeds,
+            )
+            for index in problem.active
+        }
+        moment = segments_of(problem).moments[0]
+        levels_m = [(tank.lowest_m + tank.highest_m) / 2 for tank in rig.tanks]
+        duties = find_duties(rig, moment, levels_m, kinds, 1e-4)
+        if duties.count <= _MOST_EXACT_DUTIES:
+            return duties
+        return find_duties(rig, moment, levels_m, kinds, 0.02)  # Near-twins must do.
 
-    def _tank(self, index: int, settings: Settings, trace: Trace) -> TankPlan:
-        spec, pumps = self.problem.tanks[index], np.flatnonzero(self.problem.pump_tanks == index)
-        return TankPlan(
-            id=spec.id,
-            start_level_m=self.problem.conditions.levels_m[index],
-            slots_m=tuple(settings.slots_m[index].tolist()) if len(pumps) else (),
-            pumps=tuple(self._pump(int(pump), settings, trace) for pump in pumps),
-            min_level_m=spec.min_level_m,
-            max_level_m=spec.max_level_m,
-            expected_m=tuple(trace.levels_m[:, index].round(4).tolist()),
-            baseline_m=tuple(self.baseline.levels_m[:, index].round(4).tolist()),
-        )
-
-    def _pump(self, index: int, settings: Settings, trace: Trace) -> PumpPlan:
-        problem = self.problem
-        edges = np.flatnonzero(np.diff(trace.running[:, index], prepend=False, append=False))
-        times = [problem.horizon.time_of(scan) for scan in edges.tolist()]
-        return PumpPlan(
-            id=problem.pumps[index].id,
-            start_m=float(settings.start_m[index]),
-            stop_m=float(settings.stop_m[index]),
-            running_at_start=problem.conditions.running[index],
-            runs=tuple(zip(times[::2], times[1::2], strict=True)),
-            starts=int(trace.started[:, index].sum()),
-        )
+    def _scale(self, rig: Rig) -> float:
+        """Today's practice's energy at the mean rate; at least a pump's tenth of the horizon."""
+        problem, duties = self.problem, self.genome.duties
+        moment = segments_of(problem).moments[0]
+        rig.snapshot(moment, problem.conditions.levels_m, duties.speeds(duties.count - 1))
+        least_kwh = max(rig.powers_kw()) * max(problem.horizon.scans / 600, 1)
+        energy_kwh = max(float(self.baseline.energy_kwh.sum()), least_kwh, 1.0)
+        totals = self.bill.totals(self.baseline)
+        rate = max(float(np.abs(self.bill.rate_per_kwh).mean()), 1e-6)
+        return energy_kwh * rate + totals.peak_charge + totals.start_cost

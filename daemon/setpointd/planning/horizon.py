@@ -7,7 +7,7 @@ from typing import Self
 from zoneinfo import ZoneInfo
 
 from setpointd.hydraulics.law import SCAN_S
-from setpointd.hydraulics.rig import DAY_S
+from setpointd.hydraulics.model import DAY_S
 
 
 def midnight(day: date, zone: ZoneInfo) -> datetime:
@@ -52,6 +52,10 @@ class Horizon:
 
     def time_of(self, scan: int) -> datetime:
         return self.start + timedelta(seconds=int(scan) * SCAN_S)
+
+    def scan_of(self, instant: datetime) -> int:
+        """The first scan at or after `instant`; negative before the horizon."""
+        return -((self.start - instant) // timedelta(seconds=SCAN_S))
 
     def clock_s(self, instant: datetime) -> int:
         """Seconds past midnight on the local wall clock."""

@@ -101,10 +101,10 @@ class Plan:
 
     @property
     def saving(self) -> float | None:
-        """The share of today's practice's cost that is saved; None where that cost is nil."""
-        if abs(self.baseline.cost) < 1e-9:
+        """The share of today's practice's bill that is saved; None where that bill is nil."""
+        if abs(self.baseline.bill) < 1e-9:
             return None
-        return (self.baseline.cost - self.totals.cost) / abs(self.baseline.cost)
+        return (self.baseline.bill - self.totals.bill) / abs(self.baseline.bill)
 
     def curve(self, tank: TankPlan) -> list[tuple[datetime, float]]:
         """The set-point at each knot, exactly as the PLC will run it."""

@@ -1,18 +1,96 @@
 """Search, then the gate."""
 
+from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 
+import numpy as np
+
+from setpointd.planning import bound
+from setpointd.planning.admission import Admission
+from setpointd.planning.assembly import assemble
+from setpointd.planning.evaluator import Evaluator
 from setpointd.planning.gate import Gate
 from setpointd.planning.plan import Plan
-from setpointd.planning.problem import Problem
-from setpointd.planning.search import thesis
+from setpointd.planning.problem import Problem, Settings, TankSpec
+from setpointd.planning.reach import reach
+from setpointd.planning.search import campaign, hourly, thesis
 from setpointd.planning.search.evolution import Progress
+from setpointd.planning.search.fourier import Fourier
 from setpointd.planning.search.key_parameters import KeyParameters
+from setpointd.planning.search.seeds import seeds
+from setpointd.planning.surrogate import build_surrogate
+
+_ENCODINGS: dict[str, Callable[[TankSpec], thesis.Encoding]] = {
+    "thesis": KeyParameters,
+    "fourier": Fourier,
+}
+_RANGE_SCANS = 5
+_IN_EPANET = (
+    "The response table does not hold for this model, so each candidate was run in EPANET. "
+    "Far fewer were tried, and the plan may be some way from the cheapest."
+)
+_EXTREMES_ONLY = (
+    "Uncertain demand was checked at its two extremes for a week, not over its whole range."
+)
 
 
 def solve(problem: Problem, method: str, seed: int, progress: Progress) -> Plan:
     """The same problem and seed give the same plan. Raises `NoSafePlanError` if none passes."""
+
+    def search(gate: Gate, evaluator: Evaluator | None, admission: Admission) -> None:
+        if method in _ENCODINGS:
+            candidates = thesis.search(gate, _ENCODINGS[method], seed, progress)
+        elif evaluator is None:
+            starts = seeds(gate, hourly.EPANET_POPULATION, np.random.default_rng(seed))
+            candidates = hourly.search_in_epanet(gate, admission.week, starts, seed, progress)
+        else:
+            candidates = []
+            campaign.run(evaluator, admission, seed, progress)
+        while candidates and not admission.passed:
+            admission.consider([candidates.pop(0)])
+        admission.consider_todays_practice()
+        if not admission.passed:
+            admission.consider(campaign.last_resorts(gate))
+
+    return _plan(problem, search, method, seed)
+
+
+def verify(problem: Problem, settings: Settings, method: str) -> Plan:
+    """Settings that no search made, such as an operator's, through the same gate."""
+    return _plan(problem, lambda _, __, admission: admission.consider([settings]), method, 0)
+
+
+def _plan(
+    problem: Problem,
+    propose: Callable[[Gate, Evaluator | None, Admission], object],
+    method: str,
+    seed: int,
+) -> Plan:
     with closing(problem.open_rigs()) as rigs:
         gate = Gate(problem, rigs)
-        candidates = thesis.search(gate, KeyParameters, seed, progress)
-        return gate.admit([*candidates, problem.baseline], method, seed)
+        surrogate = build_surrogate(gate)
+        evaluator = None
+        if surrogate and surrogate.holds:
+            if bound.has_lone_tank(surrogate) and gate.bill.priced:
+                bound.price_stored_water(surrogate)
+            evaluator = Evaluator(surrogate, gate.genome)
+        admission = Admission(gate, evaluator)
+        propose(gate, evaluator, admission)
+        best = admission.best()
+    if evaluator is None:
+        plan = assemble(gate, best, None, method, seed)
+        notes = [_IN_EPANET] * (method == "hourly")
+        notes += [_EXTREMES_ONLY] * bool(admission.week and problem.uncertainty)
+        return replace(plan, notes=(*plan.notes, *notes))
+    genes = gate.genome.encode(best.settings)
+    reached = None
+    if problem.uncertainty:
+        reached = reach(evaluator, evaluator.course_over([problem], _RANGE_SCANS), genes)
+    plan = assemble(gate, best, reached, method, seed)
+    if bound.has_lone_tank(evaluator.surrogate):
+        least = bound.least_cost(evaluator.surrogate, np.array(plan.tanks[0].expected_m))
+        plan = replace(plan, bound=min(least, plan.totals.cost))
+    if method == "hourly":
+        plan = replace(plan, margin_cost=campaign.margin_cost(evaluator, genes, seed))
+    return plan

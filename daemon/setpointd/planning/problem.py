@@ -1,18 +1,20 @@
 """Everything that a plan is made from."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from setpointd.hydraulics.law import SCAN_S
-from setpointd.hydraulics.model import Model
+from setpointd.hydraulics.model import DAY_S, Model
 from setpointd.hydraulics.pool import RigPool
-from setpointd.hydraulics.rig import DAY_S
 from setpointd.hydraulics.simulation import Conditions, Ints, Steering
 from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning.horizon import Horizon
 from setpointd.planning.plan import Plan, PlantState, Price
+
+DAYS_LEFT_ALONE = 7
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +73,14 @@ class Settings:
     speed: Floats
 
 
+def per_scan(prices: Sequence[Price], horizon: Horizon, elsewhere: float = 0.0) -> Floats:
+    values = np.full(horizon.scans, elsewhere)
+    for price in prices:
+        first, last = (max(horizon.scan_of(edge), 0) for edge in (price.start, price.end))
+        values[first:last] = price.per_kwh
+    return values
+
+
 @dataclass(frozen=True)
 class Problem:
     site: str
@@ -82,6 +92,7 @@ class Problem:
     pumps: tuple[PumpSpec, ...]
     state: PlantState
     pattern_day: int = 0
+    pattern_days: int = 1  # 7 where the patterns follow the week.
     uncertainty: float = 0.0
     stations: tuple[Station, ...] = ()
     min_pressure_m: float | None = None  # None: no worse than today's practice.
@@ -89,6 +100,7 @@ class Problem:
     charges: Charges = Charges()
     earlier_prices: tuple[Price, ...] = ()  # The same day's, before the horizon, where known.
     previous: Plan | None = None  # The plan in force, as a seed.
+    effort: float = 1.0  # A factor on the number of candidates.
 
     @cached_property
     def tank_ids(self) -> tuple[str, ...]:
@@ -106,10 +118,26 @@ class Problem:
     @cached_property
     def price_per_kwh(self) -> Floats:
         """Per scan."""
-        starts = [(price.start - self.horizon.start).total_seconds() for price in self.prices]
-        scans_s = SCAN_S * np.arange(self.horizon.scans)
-        values = np.array([price.per_kwh for price in self.prices])
-        return values[np.searchsorted(starts, scans_s, side="right") - 1]
+        return per_scan(self.prices, self.horizon)
+
+    @cached_property
+    def active(self) -> tuple[int, ...]:
+        """The pumps that are in service."""
+        return tuple(index for index, pump in enumerate(self.pumps) if pump.in_service)
+
+    def demand_over(self, scans: int) -> Floats:
+        """The expected demand as a factor on the model's, per scan; it may run past midnight."""
+        return np.ones(scans)
+
+    def plain_day(self, pattern_day: int) -> "Problem":
+        """The same site over a day of 24 hours, as a plan that is left in the PLC meets it."""
+        horizon = Horizon.whole_day(self.horizon.day, ZoneInfo("UTC"), self.horizon.slots)
+        return replace(self, horizon=horizon, pattern_day=pattern_day)
+
+    def days_left_alone(self) -> list["Problem"]:
+        """Today, and the week after it."""
+        later = range(self.pattern_day + 1, self.pattern_day + 1 + DAYS_LEFT_ALONE)
+        return [self, *(self.plain_day(day % self.pattern_days) for day in later)]
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -118,7 +146,7 @@ class Problem:
             at_s=self.pattern_day * DAY_S + self.horizon.clock_s(self.horizon.start),
             levels_m=tuple(known_m.get(name, tanks[name].initial_m) for name in self.tank_ids),
             running=tuple(pump.id in self.state.running for pump in self.pumps),
-            demand=np.ones(self.horizon.scans),
+            demand=self.demand_over(self.horizon.scans),
         )
 
     @cached_property
@@ -128,17 +156,17 @@ class Problem:
         slots_m = np.zeros((len(self.tanks), self.horizon.slots))
         for tank in self.steered:
             slots_m[tank] = np.interp(hours, range(24), self.tanks[tank].baseline_m, period=24)
-        return Settings(
+        today = Settings(
             slots_m=slots_m,
             start_m=np.array([pump.start_m for pump in self.pumps]),
             stop_m=np.array([pump.stop_m for pump in self.pumps]),
-            speed=np.ones(len(self.pumps)),
+            speed=np.array([pump.speed for pump in self.pumps]),
         )
+        return self._parked(today)
 
     @cached_property
     def knot_scans(self) -> Ints:
-        offsets_s = [(knot - self.horizon.start).total_seconds() for knot in self.horizon.knots]
-        return np.array(offsets_s, dtype=np.int64) // SCAN_S
+        return np.array([self.horizon.scan_of(knot) for knot in self.horizon.knots])
 
     def open_rigs(self) -> RigPool:
         return RigPool(self.model, self.tank_ids, [pump.id for pump in self.pumps])
@@ -151,8 +179,19 @@ class Problem:
             self.pump_tanks, setpoint_m, settings.start_m, settings.stop_m, settings.speed
         )
 
+    def _parked(self, settings: Settings) -> Settings:
+        """Puts the stop level of a pump that is out of service under the tank's bottom."""
+        start_m, stop_m = settings.start_m.copy(), settings.stop_m.copy()
+        for index, pump in enumerate(self.pumps):
+            if not pump.in_service:
+                tank = self.tanks[pump.tank]
+                stop_m[index] = settings.slots_m[pump.tank].max() + tank.min_deadband_m
+                start_m[index] = stop_m[index] + tank.min_deadband_m
+        return replace(settings, start_m=start_m, stop_m=stop_m)
+
     def as_stored(self, settings: Settings) -> Settings:
         """`settings` as a PLC will hold and run them, so that the gate checks just that."""
+        settings = self._parked(settings)
         step_m = np.array([tank.resolution_m for tank in self.tanks])
         deadband_m = np.array([tank.min_deadband_m for tank in self.tanks])
         pump_step_m = step_m[self.pump_tanks]

@@ -98,6 +98,8 @@ def build_problem(
         ),
         state=state,
         pattern_day=site.demand.pattern_day(horizon.day),
+        pattern_days=1 if site.demand.week_starts is None else 7,
+        effort=site.site.effort,
         uncertainty=site.demand.uncertainty,
         stations=tuple(
             Station(each.name, tuple(map(pump_ids.index, each.pumps)), each.max_power_kw)

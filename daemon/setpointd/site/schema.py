@@ -24,6 +24,7 @@ class SiteSection(Section):
     network: SitePath
     state_dir: SitePath | None = None
     step_minutes: Literal[60, 15] = 60
+    effort: float = Field(default=1.0, ge=0.01, le=100)
 
 
 class DemandSection(Section):

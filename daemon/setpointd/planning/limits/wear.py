@@ -4,16 +4,45 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from setpointd.hydraulics.simulation import Trace
-from setpointd.planning.limits.breach import Breach
-from setpointd.planning.problem import Problem
+from setpointd.hydraulics.law import SCAN_S
+from setpointd.hydraulics.simulation import Bools, Ints, Trace
+from setpointd.planning.limits.finding import Finding
+from setpointd.planning.problem import Problem, PumpSpec
 
 _SEVERITY = 0.1
+_HOUR = 3600 // SCAN_S
 
 
-def breaches(problem: Problem, trace: Trace) -> Iterator[Breach]:
-    for index, pump in enumerate(problem.pumps):
-        starts = np.flatnonzero(trace.started[:, index])
-        if pump.max_starts is not None and (extra := len(starts) - pump.max_starts) > 0:
-            text = f"{pump.id} starts {len(starts)} times, {extra} too many, the first of them"
-            yield Breach("max_starts_per_day", starts[pump.max_starts], _SEVERITY * extra, text)
+def findings(problem: Problem, trace: Trace) -> Iterator[Finding]:
+    for index in problem.active:
+        pump = problem.pumps[index]
+        yield from _starts(pump, np.flatnonzero(trace.started[:, index]))
+        yield from _spells(pump, trace.running[:, index], problem.conditions.running[index])
+
+
+def _starts(pump: PumpSpec, starts: Ints) -> Iterator[Finding]:
+    if pump.max_starts is not None and (extra := len(starts) - pump.max_starts) > 0:
+        text = f"{pump.id} starts {len(starts)} times, {extra} too many, the first of them"
+        yield Finding("max_starts_per_day", pump.id, int(starts[-extra]), _SEVERITY * extra, text)
+    elif len(starts) == pump.max_starts:
+        yield Finding("max_starts_per_day", pump.id, None)
+    if (most := pump.max_starts_per_hour) is not None:
+        within_hour = np.arange(1, len(starts) + 1) - np.searchsorted(starts, starts - _HOUR + 1)
+        if len(over := starts[within_hour > most]):
+            text = f"{pump.id} starts {within_hour.max()} times within an hour"
+            yield Finding("max_starts_per_hour", pump.id, int(over[0]), _SEVERITY * len(over), text)
+
+
+def _spells(pump: PumpSpec, running: Bools, ran_before: bool) -> Iterator[Finding]:
+    """Each run and rest that ends within the horizon, the one under way at its start included."""
+    switches = np.flatnonzero(np.diff(running, prepend=ran_before))
+    lengths_s = np.diff(switches * SCAN_S, prepend=-pump.switched_s_ago)
+    for limit, least_s, ends, verb in (
+        ("min_run_minutes", pump.min_run_s, ~running[switches], "stops after running"),
+        ("min_rest_minutes", pump.min_rest_s, running[switches], "starts after resting"),
+    ):
+        if len(short := np.flatnonzero(ends & (lengths_s < least_s))):
+            text = f"{pump.id} {verb} {lengths_s[short[0]] / 60:.0f} of {least_s / 60:g} minutes"
+            yield Finding(limit, pump.id, int(switches[short[0]]), _SEVERITY * len(short), text)
+        elif len(tight := np.flatnonzero(ends & (lengths_s < 1.1 * least_s))):
+            yield Finding(limit, pump.id, int(switches[tight[0]]))

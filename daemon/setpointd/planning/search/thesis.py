@@ -8,7 +8,8 @@ import numpy as np
 from setpointd.hydraulics.rig import Rig
 from setpointd.hydraulics.simulation import Trace
 from setpointd.hydraulics.toolkit import Floats
-from setpointd.planning.gate import CRITICAL_WARNINGS, SEARCH_STRIDE, Gate
+from setpointd.planning.gate import SEARCH_STRIDE, Gate
+from setpointd.planning.limits.finding import CRITICAL_WARNINGS
 from setpointd.planning.problem import Problem, Settings, TankSpec
 from setpointd.planning.search.evolution import (
     Breeding,
@@ -41,7 +42,7 @@ class Encoding(Protocol):
     def mate(self, first: Floats, second: Floats) -> tuple[Floats, Floats]: ...
 
 
-class Genome:
+class Chromosome:
     """The steered tanks' genes, end to end."""
 
     def __init__(self, problem: Problem, encoding: Callable[[TankSpec], Encoding]) -> None:
@@ -89,17 +90,19 @@ class Genome:
 def search(
     gate: Gate, encoding: Callable[[TankSpec], Encoding], seed: int, progress: Progress
 ) -> list[Settings]:
-    genome = Genome(gate.problem, encoding)
+    genome = Chromosome(gate.problem, encoding)
+
+    def safe(genes: Individual) -> Settings:
+        return gate.genome.confined(genome.decode(genes))
 
     def score(rig: Rig, genes: Individual) -> Score:
-        verdict = gate.estimate(rig, genome.decode(genes))
-        if verdict.trace is None:
-            return verdict.severity, 0.0
-        return verdict.severity, gate.totals(verdict.trace).cost + penalties(gate, verdict.trace)
+        verdict = gate.estimate(rig, safe(genes))
+        severity, cost = gate.score(verdict)
+        return severity, cost + (penalties(gate, verdict.trace) if verdict.trace else 0.0)
 
     operators = Operators(genome.mate, genome.mutate, lambda group: gate.rigs.map(score, group))
     elite = evolve(genome.warm_starts(), operators, Breeding(), seed, progress)
-    return [genome.decode(genes) for genes in elite]
+    return [safe(genes) for genes in elite]
 
 
 def penalties(gate: Gate, trace: Trace) -> float:
@@ -112,7 +115,7 @@ def penalties(gate: Gate, trace: Trace) -> float:
         volume_m3 = problem.model.tanks[spec.id].volume_m3
         levels_m = trace.levels_m[::SEARCH_STRIDE, index]
         outside_m = np.abs(levels_m - levels_m.clip(spec.min_level_m, spec.max_level_m))
-        short_m3 = volume_m3(gate.reserve_m[::SEARCH_STRIDE, index]) - volume_m3(levels_m)
+        short_m3 = volume_m3(gate.levels.reserve_m[::SEARCH_STRIDE, index]) - volume_m3(levels_m)
         first_m3, last_m3 = volume_m3(trace.levels_m[[0, -1], index])
         total += PENALTY_PER_M_OUTSIDE * outside_m.sum()
         total += PENALTY_PER_M3_OF_RESERVE * short_m3.clip(0).sum()

@@ -1,0 +1,93 @@
+"""What a model switches by itself, on a tank's level: controlled links, and tanks that fill up."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from setpointd.hydraulics.controls import Control, Trigger, write_control
+from setpointd.hydraulics.rig import Rig
+from setpointd.hydraulics.simulation import Ints
+from setpointd.hydraulics.toolkit import Floats, Link
+
+_NEVER_S = 1e9
+_BRIM_M = 1e-4
+
+
+@dataclass(frozen=True, slots=True)
+class Trip:
+    """While `tank` is at or past `level_m`, `bit` is held at `value`."""
+
+    bit: int
+    value: bool
+    tank: int
+    above: bool
+    level_m: float
+
+
+@dataclass(frozen=True, slots=True)
+class Switches:
+    """A bit per link that is open, then a bit per tank that is full."""
+
+    links: tuple[int, ...]
+    brimming: tuple[int, ...]
+    trips: tuple[Trip, ...]
+    initial: int
+    controls: dict[int, Control]  # Those behind the links' trips, by EPANET's index.
+
+    @property
+    def count(self) -> int:
+        return 1 << (len(self.links) + len(self.brimming))
+
+    def full_tanks(self, bits: int) -> list[int]:
+        return [t for n, t in enumerate(self.brimming, len(self.links)) if bits >> n & 1]
+
+    def along(self, levels_m: Floats) -> Ints:
+        """The bits at each row of levels."""
+        bits, rows = self.initial, []
+        for row in levels_m.tolist():
+            for trip in self.trips:
+                if (row[trip.tank] - trip.level_m) * (1 if trip.above else -1) >= 0:
+                    bits = bits & ~(1 << trip.bit) | trip.value << trip.bit
+            rows.append(bits)
+        return np.array(rows, dtype=np.int64)
+
+    @contextmanager
+    def held(self, rig: Rig, bits: int) -> Iterator[None]:
+        """Makes the links stand as `bits` says in every snapshot, whatever the levels."""
+        for index, control in self.controls.items():
+            wanted = _opens(control) == bool(bits >> self.links.index(control.link) & 1)
+            due_s = 0.0 if wanted else _NEVER_S
+            timer = replace(control, trigger=Trigger.ELAPSED, node=0, threshold=due_s)
+            write_control(rig.project, index, timer)
+        try:
+            yield
+        finally:
+            for index, control in self.controls.items():
+                write_control(rig.project, index, control)
+
+
+def find_switches(rig: Rig, brimming: Sequence[int]) -> Switches:
+    tank_at = {tank.node: position for position, tank in enumerate(rig.tanks)}
+    on_level = {n: c for n, c in enumerate(rig.controls, start=1) if c.node in tank_at}
+    opened, closed = ({c.link for c in on_level.values() if _opens(c) == way} for way in (1, 0))
+    links = sorted(opened & closed)
+    controls = {n: control for n, control in on_level.items() if control.link in links}
+    trips = [
+        Trip(
+            links.index(c.link), _opens(c), tank_at[c.node], c.trigger == Trigger.ABOVE, c.threshold
+        )
+        for c in controls.values()
+    ]
+    for bit, tank in enumerate(brimming, len(links)):
+        top_m = rig.tanks[tank].highest_m
+        trips.append(Trip(bit, False, tank, False, top_m - 2 * _BRIM_M))
+        trips.append(Trip(bit, True, tank, True, top_m - _BRIM_M))
+    opens = (rig.project.link(link, Link.INITIAL_STATUS) > 0 for link in links)
+    initial = sum(is_open << bit for bit, is_open in enumerate(opens))
+    return Switches(tuple(links), tuple(brimming), tuple(trips), initial, controls)
+
+
+def _opens(control: Control) -> bool:
+    return control.setting > 0  # EPANET reports "closed" as a large negative setting, or as 0.

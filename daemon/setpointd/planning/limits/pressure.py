@@ -1,0 +1,85 @@
+"""The least and the greatest pressure at each customer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from setpointd.hydraulics.rig import Rig
+from setpointd.hydraulics.simulation import Trace
+from setpointd.hydraulics.toolkit import Floats
+from setpointd.planning.limits.finding import Finding
+from setpointd.planning.problem import Problem
+from setpointd.planning.segments import segments_of
+
+USUAL_M = (15.0, 70.0)  # Wikström (2025), section 1.4.3.
+_WELL_INSIDE_M = 5.0
+_SLACK_M = 0.5
+_TOLERANCE_M = 0.008
+_NEAR_M = 0.1
+_SEVERITY_PER_M = 0.1
+
+
+class PressureLimits:
+    """Where the site sets no limit, a customer gets the usual range or, if today's practice
+    already leaves it, no worse than that practice's pumps give within the level limits."""
+
+    def __init__(self, problem: Problem, rig: Rig, baseline: Trace) -> None:
+        low_m, high_m = baseline.pressures.low_m, baseline.pressures.high_m
+        if (low_m < USUAL_M[0] + _WELL_INSIDE_M).any() or (
+            high_m > USUAL_M[1] - _WELL_INSIDE_M
+        ).any():
+            low_m, high_m = _todays_range_m(problem, rig, baseline)
+        self._low_m = np.minimum(low_m - _SLACK_M, USUAL_M[0])
+        self._high_m = np.maximum(high_m + _SLACK_M, USUAL_M[1])
+        if problem.min_pressure_m is not None:
+            self._low_m[:] = problem.min_pressure_m
+        if problem.max_pressure_m is not None:
+            self._high_m[:] = problem.max_pressure_m
+
+    def strain(self, pressures_m: Floats) -> float:
+        """Positive where some customer is outside their range."""
+        outside_m = np.maximum(self._low_m - pressures_m, pressures_m - self._high_m)
+        return float(outside_m.max(initial=-100.0)) * _SEVERITY_PER_M
+
+    def findings(self, rig: Rig, trace: Trace) -> Iterator[Finding]:
+        seen = trace.pressures
+        if not len(seen.low_m):
+            return
+        for limit, found_m, scans, excess_m, where in (
+            ("min_pressure_m", seen.low_m, seen.low_scan, self._low_m - seen.low_m, "too little"),
+            ("max_pressure_m", seen.high_m, seen.high_scan, seen.high_m - self._high_m, "too much"),
+        ):
+            worst = int(excess_m.argmax())
+            name, scan, by_m = rig.customer_id(worst), int(scans[worst]), float(excess_m[worst])
+            if by_m > _TOLERANCE_M:
+                text = f"{name} has {found_m[worst]:.2f} m of pressure, {by_m:.2f} m {where}"
+                yield Finding(limit, name, scan, by_m * _SEVERITY_PER_M, text)
+            elif by_m > -_NEAR_M:
+                yield Finding(limit, name, scan)
+
+
+def _todays_range_m(problem: Problem, rig: Rig, baseline: Trace) -> tuple[Floats, Floats]:
+    low_m, high_m = baseline.pressures.low_m.copy(), baseline.pressures.high_m.copy()
+    corners_m = np.array([baseline.levels_m.min(axis=0), baseline.levels_m.max(axis=0)])
+    for index, tank in enumerate(problem.tanks):
+        corners_m[:, index] = tank.min_level_m, tank.max_level_m
+    # A tank at its very end is cut off, which no plan will bring about.
+    corners_m = corners_m.clip(
+        [tank.lowest_m + 0.01 for tank in rig.tanks], [tank.highest_m - 0.01 for tank in rig.tanks]
+    )
+    moments = sorted(set(segments_of(problem.plain_day(problem.pattern_day)).moments))
+    # A short evening may show few of the duties, so add rest and the lead pumps.
+    ladder_m = problem.baseline.start_m
+    first = [
+        pump.in_service and ladder_m[n] == ladder_m[problem.pump_tanks == pump.tank].min()
+        for n, pump in enumerate(problem.pumps)
+    ]
+    for running in np.unique([*baseline.running, first, np.zeros_like(first)], axis=0):
+        speeds = (problem.baseline.speed * running).tolist()
+        for levels_m in corners_m.tolist():
+            for count, moment in enumerate(moments):
+                rig.snapshot(moment, levels_m, speeds, warm=count > 0)
+                pressures_m = rig.pressures_m()
+                np.minimum(low_m, pressures_m, out=low_m)
+                np.maximum(high_m, pressures_m, out=high_m)
+    return low_m, high_m

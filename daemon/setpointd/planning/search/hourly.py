@@ -1,0 +1,154 @@
+"""The default search: a value per slot and two offsets per pump, bred on DEAP.
+
+Python cannot breed millions of candidates, so each child is improved by compiled annealing before
+it is judged, and each generation is cooler than the last.
+"""
+
+import json
+import os
+import random
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from setpointd.hydraulics.rig import Rig
+from setpointd.hydraulics.toolkit import Floats
+from setpointd.planning.evaluator import Effort, Evaluator, Point
+from setpointd.planning.gate import Gate
+from setpointd.planning.genome import Genome
+from setpointd.planning.problem import Problem, Settings
+from setpointd.planning.search.evolution import (
+    Breeding,
+    Individual,
+    Operators,
+    Progress,
+    Score,
+    evolve,
+)
+from setpointd.planning.week import Week
+
+T = json.loads(os.environ.get("TUNE", "{}"))
+EPANET_POPULATION = 24
+_GENERATIONS = T.get("gen", 15)
+_HEAT = (T.get("h0", 1e-3), T.get("h1", 3e-5))
+_PENALTY = (T.get("p0", 0.3), T.get("p1", 2.0))
+_FINALISTS = 4
+_ORDEAL_SCANS = 3 * 1440
+_EPANET_WORK = 1e6  # Candidates times nodes, where there is no table.
+
+
+def population(problem: Problem) -> int:
+    return max(round(T.get("pop", 48) * min(problem.effort, 1) ** 0.5), 8)
+
+
+def search(
+    evaluator: Evaluator, seeds: Sequence[Floats], steps: int, seed: int, progress: Progress
+) -> list[Point]:
+    """Spends about `steps` candidates, and returns the best few."""
+    heats = np.geomspace(*_HEAT, _GENERATIONS + 2).tolist()
+    penalties = np.geomspace(*_PENALTY, _GENERATIONS + 1).tolist()
+    stride = 60 if len(evaluator.genome.problem.tank_ids) == 1 else T.get("stride", 30)
+    size = population(evaluator.genome.problem)
+    best: list[Point] = []
+    generations = iter(range(_GENERATIONS + 1))
+
+    def evaluate(children: Sequence[Individual]) -> list[Score]:
+        n = next(generations)
+        share = steps // (size * (_GENERATIONS + 1))
+        effort = Effort(share, (heats[n], heats[n + 1]), penalties[n], stride)
+        chains = [random.getrandbits(63) for _ in children]
+        results = evaluator.improve([np.array(child) for child in children], effort, chains)
+        best[:] = finalists([*best, *(found for _, found in results)])
+        scores = []
+        for child, (last, _) in zip(children, results, strict=True):
+            child[:] = last.genes.tolist()
+            # The annealer's own measure: a near miss may be the parent of the best plan.
+            scores.append(
+                (0.0, last.cost + effort.penalty * evaluator.rules.scale * last.violation)
+            )
+        return scores
+
+    genome = evaluator.genome
+    # Annealing is the mutation, so every child counts as mutated.
+    operators = Operators(partial(_mate, genome), lambda child: None, evaluate)
+    breeding = Breeding(size, _GENERATIONS, 1, T.get("cx", 0.5), 1.0, T.get("tour", 3), 0)
+    evolve([genes.tolist() for genes in seeds], operators, breeding, seed, progress)
+    return best
+
+
+def polish(evaluator: Evaluator, points: Sequence[Point], steps: int, seed: int) -> list[Point]:
+    """Settles the finalists on the table as it now stands, at last scan by scan."""
+    generation = [point.genes for point in points]
+    chains = [seed * 64 + n for n in range(len(points))]
+    results = evaluator.improve(generation, Effort(steps, (1e-4, 1e-5), 10.0, 15), chains)
+    generation = [best.genes for _, best in results]
+    results = evaluator.improve(generation, Effort(steps // 12, (1e-5, 1e-6), 30.0, 1), chains)
+    return finalists([best for _, best in results])
+
+
+def finalists(points: Sequence[Point]) -> list[Point]:
+    return sorted(points, key=lambda point: point.score)[:_FINALISTS]
+
+
+def search_in_epanet(
+    gate: Gate, week: Week | None, seeds: Sequence[Floats], seed: int, progress: Progress
+) -> list[Settings]:
+    """The same genotype with an EPANET run per candidate, where no table holds."""
+    genome = gate.genome
+
+    def settings(genes: Sequence[float]) -> Settings:
+        return genome.confined(genome.decode(genome.centred(np.array(genes))))
+
+    def score(rig: Rig, genes: Individual) -> Score:
+        verdict = gate.estimate(rig, settings(genes))
+        severity, cost = gate.score(verdict)
+        if week and not severity:
+            for demand in week.extremes()[:2]:
+                excess_m = week.excess_m(rig, verdict.settings, demand[:_ORDEAL_SCANS])
+                severity += sum(finding.severity for finding in week.findings(excess_m)) / 100
+        return severity, cost
+
+    candidates = _EPANET_WORK * gate.problem.effort / (gate.problem.model.nodes + 150)
+    generations = int(np.clip(candidates / EPANET_POPULATION, 8, 150))
+    operators = Operators(
+        partial(_mate, genome), partial(_mutate, genome), lambda group: gate.rigs.map(score, group)
+    )
+    breeding = Breeding(EPANET_POPULATION, generations, _FINALISTS, 0.4, 0.9, 3, generations)
+    elite = evolve([genes.tolist() for genes in seeds], operators, breeding, seed, progress)
+    return [settings(genes) for genes in elite]
+
+
+def _mate(genome: Genome, first: Individual, second: Individual) -> None:
+    """Exchanges a stretch of hours or, between tanks, one tank's whole control."""
+    room, slots = genome.room, len(genome.room.leader)
+    if len(room.steered) > 1 and random.random() < 0.5:
+        tank = random.choice(room.steered.tolist())
+        own = np.flatnonzero(room.tank == tank)
+        places = [*range(tank * slots, (tank + 1) * slots)]
+        places += [*(genome.starts.start + own), *(genome.stops.start + own)]
+    else:
+        begin, length = random.randrange(slots), random.randrange(1, slots // 2)
+        stretch = [(begin + slot) % slots for slot in range(length)]
+        places = [tank * slots + slot for tank in room.steered for slot in stretch]
+    for place in places:
+        first[place], second[place] = second[place], first[place]
+
+
+def _mutate(genome: Genome, genes: Individual) -> None:
+    room, slots = genome.room, len(genome.room.leader)
+    tank = random.choice(room.steered.tolist())
+    shift_m = random.gauss(0, room.band_m[tank] * random.choice((0.03, 0.1, 0.3)))
+    own = np.flatnonzero(room.tank == tank).tolist()
+    if own and random.random() < 0.3:
+        pump = random.choice(own)
+        start, stop = genome.starts.start + pump, genome.stops.start + pump
+        for place in random.choice(((start,), (stop,), (start, stop))):
+            genes[place] += shift_m / 2
+        if random.random() < 0.3:
+            group = room.group[pump]
+            genes[genome.gears.start + group] = random.randrange(room.gears[group])
+    else:
+        begin = random.choice(genome.problem.horizon.knot_slots)
+        for slot in range(begin, begin + random.randint(1, slots // 5)):
+            genes[tank * slots + slot % slots] += shift_m

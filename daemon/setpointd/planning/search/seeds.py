@@ -1,0 +1,87 @@
+"""Where the hourly search begins."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from setpointd.hydraulics.toolkit import Floats
+from setpointd.planning.bound import Ideal
+from setpointd.planning.gate import Gate
+from setpointd.planning.genome import Genome
+
+
+def seeds(gate: Gate, count: int, random: np.random.Generator) -> list[Floats]:
+    """Today's practice, the plan in force, and curves that follow the prices."""
+    genome = gate.genome
+    known = [genome.encode(gate.problem.baseline), *_previous(genome)]
+    made = (_by_price(gate, random) for _ in range(count - len(known)))
+    return [genome.centred(genes) for genes in (*known, *made)]
+
+
+def _previous(genome: Genome) -> list[Floats]:
+    problem = genome.problem
+    if problem.previous is None or problem.previous.horizon.slots != problem.horizon.slots:
+        return []
+    today, tanks = problem.baseline, {tank.id: tank for tank in problem.previous.steered}
+    pumps = {p.id: p for tank in tanks.values() for p in tank.pumps if p.in_service}
+    slots_m, columns = today.slots_m.copy(), np.array([today.start_m, today.stop_m, today.speed])
+    for index, tank in enumerate(problem.tanks):
+        if tank.id in tanks:
+            slots_m[index] = tanks[tank.id].slots_m
+    for index, spec in enumerate(problem.pumps):
+        if pump := pumps.get(spec.id):
+            columns[:, index] = pump.start_m, pump.stop_m, pump.speed
+    start_m, stop_m, speed = columns
+    return [
+        genome.encode(replace(today, slots_m=slots_m, start_m=start_m, stop_m=stop_m, speed=speed))
+    ]
+
+
+def ladders(genome: Genome, ideal: Ideal, count: int, random: np.random.Generator) -> list[Floats]:
+    """Offsets that start a lone tank's pumps in about the order in which the ideal day uses them."""
+    problem, duties = genome.problem, genome.duties
+    speeds = np.array([duties.speeds(state % duties.count) for state in ideal.states])
+    use = (speeds[:, problem.active] > 0).mean(axis=0)
+    made = []
+    for _ in range(count):
+        genes = _ladder(genome, use + random.normal(0, 0.03, len(use)), random)
+        for index, group in enumerate(duties.groups):
+            used = speeds[:, group.pumps[0]]
+            wanted = random.choice(used[used > 0]) if used.any() else group.speeds[-1]
+            genes[genome.gears][index] = np.abs(np.subtract(group.speeds, wanted)).argmin()
+        first_m = problem.conditions.levels_m[0] + genome.room.band_m[0] * random.uniform(-0.2, 0.4)
+        genome.curves(genes)[0, problem.horizon.knot_slots] = first_m
+        made.append(genes)
+    return made
+
+
+def _ladder(genome: Genome, priority: Floats, random: np.random.Generator) -> Floats:
+    """Today's curve, with each tank's start and stop offsets rising as the priority falls."""
+    room, genes = genome.room, genome.centred(genome.encode(genome.problem.baseline))
+    for tank in room.steered:
+        own = np.flatnonzero(room.tank == tank)
+        rank = np.argsort(np.argsort(-priority[own], kind="stable"))
+        start_rung_m, stop_rung_m, width_m = room.band_m[tank] * np.exp(
+            random.uniform(-5.5, -2.5, 3)
+        )
+        for offsets, rung_m in ((genome.starts, start_rung_m), (genome.stops, stop_rung_m)):
+            genes[offsets][own] = np.cumsum(random.uniform(0.3, 1.7, len(own)) * rung_m)[rank]
+        overlap_m = (genes[genome.stops] - genes[genome.starts])[own].max(initial=0)
+        genes[genome.stops][own] -= overlap_m + room.deadband_m[tank] + width_m
+    return genes
+
+
+def _by_price(gate: Gate, random: np.random.Generator) -> Floats:
+    """High at the end of cheap hours and low at the end of dear ones."""
+    genome, problem, room = gate.genome, gate.problem, gate.genome.room
+    genes = _ladder(genome, -problem.baseline.start_m[list(problem.active)], random)
+    genes[genome.gears] = room.gears - 1
+    rates = gate.bill.rate_per_kwh[(problem.knot_scans - 1).clip(0)]
+    cheapness = (rates[:, None] < rates).mean(axis=1) + (rates[:, None] == rates).mean(axis=1) / 2
+    for tank in room.steered:
+        spec = problem.tanks[tank]
+        share = (0.5 + (cheapness - random.uniform(0.3, 0.6)) * random.uniform(0.5, 3)).clip(0, 1)
+        curve_m = spec.min_level_m + share * room.band_m[tank]
+        curve_m[-1] = max(curve_m[-1], (spec.end_level_m or 0) + 0.1 * room.band_m[tank])
+        genome.curves(genes)[tank, problem.horizon.knot_slots] = curve_m
+    return genes
