@@ -27,6 +27,7 @@ _HEAD = """
 name = "Test zone"
 timezone = "Europe/Stockholm"
 network = "model.inp"
+effort = 0.1
 
 [prices]
 source = "file"
@@ -69,6 +70,36 @@ stop_m = -1.0
 max_starts_per_day = 4
 """
 )
+
+
+# A booster lifts water from Net1's zone to a second tank, and a third floats on the mains.
+MORE_TANKS = {
+    "[RESERVOIRS]": "[JUNCTIONS]\nUp 900 120\n\n[RESERVOIRS]",
+    "[PIPES]": "[TANKS]\nHigh 1040 10 0 20 30 0\nSide 950 20 0 50 12 0\n\n[PIPES]",
+    "[PUMPS]": "[PIPES]\nRiser Up High 500 8 100\nSpur 13 Side 3000 4 100\n\n[PUMPS]",
+    "[VALVES]": "[PUMPS]\nLift 23 Up HEAD Small\n\n[CURVES]\nSmall 300 100\n\n[VALVES]",
+}
+MORE_TANKS_SITE = """
+[[tanks]]
+id = "High"
+min_level_m = 1.0
+max_level_m = 5.5
+end_level = "start"
+baseline_curve_m = 3.5
+
+[[tanks.pumps]]
+id = "Lift"
+start_m = 0.5
+stop_m = -0.5
+
+[[tanks]]
+id = "Side"
+min_level_m = 4.0
+max_level_m = 13.0
+
+[[tanks]]
+id = "2"
+"""
 
 
 def edited(text, edits):

@@ -61,7 +61,9 @@ class Model:
 
     def period_starts_s(self, at_s: NDArray[np.int64]) -> NDArray[np.int64]:
         """When the pattern period of each instant began, in the same terms; never before 0."""
-        return np.maximum(at_s - (self.first_midnight_s + at_s) % self.pattern_step_s, 0)
+        return np.asarray(
+            np.maximum(at_s - (self.first_midnight_s + at_s) % self.pattern_step_s, 0)
+        )
 
     def open(self) -> Project:
         return Project(self.source, self.name)

@@ -46,9 +46,12 @@ class Switches:
     def along(self, levels_m: Floats) -> Ints:
         """The bits at each row of levels."""
         bits, rows = self.initial, []
-        for row in levels_m.tolist():
+        # A link trips within a scan, and by the next the level has turned back.
+        heading_m = np.vstack([levels_m[:2], 2 * levels_m[1:-1] - levels_m[:-2]])
+        for row, heading in zip(levels_m.tolist(), heading_m.tolist(), strict=False):
             for trip in self.trips:
-                if (row[trip.tank] - trip.level_m) * (1 if trip.above else -1) >= 0:
+                seen_m = [row[trip.tank], *[heading[trip.tank]] * (trip.bit < len(self.links))]
+                if max(seen_m) >= trip.level_m if trip.above else min(seen_m) <= trip.level_m:
                     bits = bits & ~(1 << trip.bit) | trip.value << trip.bit
             rows.append(bits)
         return np.array(rows, dtype=np.int64)
@@ -74,12 +77,13 @@ def find_switches(rig: Rig, brimming: Sequence[int]) -> Switches:
     opened, closed = ({c.link for c in on_level.values() if _opens(c) == way} for way in (1, 0))
     links = sorted(opened & closed)
     controls = {n: control for n, control in on_level.items() if control.link in links}
-    trips = [
-        Trip(
-            links.index(c.link), _opens(c), tank_at[c.node], c.trigger == Trigger.ABOVE, c.threshold
-        )
-        for c in controls.values()
-    ]
+    trips = []
+    for control in controls.values():
+        above = control.trigger == Trigger.ABOVE
+        # EPANET trips within a second's flow of the level, so also when a tank starts on it.
+        level_m = control.threshold + (-_BRIM_M if above else _BRIM_M)
+        bit = links.index(control.link)
+        trips.append(Trip(bit, _opens(control), tank_at[control.node], above, level_m))
     for bit, tank in enumerate(brimming, len(links)):
         top_m = rig.tanks[tank].highest_m
         trips.append(Trip(bit, False, tank, False, top_m - 2 * _BRIM_M))

@@ -21,7 +21,7 @@ from setpointd.hydraulics.toolkit import Floats
 
 Strain = Callable[[Rig, int], float]  # Of a solved rig and its warning code.
 POWER, STRAIN = -2, -1
-_MOST_TANKS_ON_A_GRID = 2
+_MOST_TANKS_ON_A_GRID = 3
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,8 @@ class Layout:
         if tanks == 1 or tanks > _MOST_TANKS_ON_A_GRID:
             # Short of the ends, a parabola's error over the whole band is least.
             return np.vstack([np.zeros(tanks), 0.85 * np.eye(tanks), -0.85 * np.eye(tanks)])
-        return np.array(list(itertools.product((0, -0.45, -0.9, 0.45, 0.9), repeat=tanks)))
+        axis = (0, -0.45, -0.9, 0.45, 0.9) if tanks == 2 else (0, -0.8, 0.8)
+        return np.array(list(itertools.product(axis, repeat=tanks)))
 
     @cached_property
     def terms(self) -> Ints:
@@ -73,7 +74,7 @@ class Layout:
     def features(self, scaled: Floats) -> Floats:
         """[row, term] for rows of scaled levels, at the expected demand."""
         variables = np.column_stack([np.ones(len(scaled)), scaled, np.zeros(len(scaled))])
-        return variables[:, self.terms[:, 0]] * variables[:, self.terms[:, 1]]
+        return np.asarray(variables[:, self.terms[:, 0]] * variables[:, self.terms[:, 1]])
 
 
 @dataclass(frozen=True)
@@ -96,16 +97,30 @@ class ResponseTable:
         power_kw = trace.energy_kwh.sum(axis=1) * 60
         return np.asarray(np.column_stack([np.diff(trace.levels_m, axis=0), power_kw]) - ours)
 
+    def drift_m(self, errors: Floats, moments: Ints, states: Ints) -> Floats:
+        """The most that each level's errors add up to. A tank that floats on the mains forgets."""
+        tanks = np.arange(len(self.layout.low_m))
+        slopes = self.coefficients[moments, states][:, tanks, tanks + 1] / self.layout.half_m
+        error_m = most_m = np.zeros(len(tanks))
+        for kept, new_m in zip((1 + slopes).clip(0, 1), errors[:, tanks], strict=True):
+            error_m = kept * error_m + new_m
+            most_m = np.maximum(most_m, np.abs(error_m))
+        return most_m
+
     def absorb(self, errors: Floats, moments: Ints, states: Ints) -> None:
-        """Corrects each cell that a run visited by its mean error there."""
+        """Corrects each cell that a run visited by its mean error there.
+
+        A scan within which the model switched belongs to two cells, and says nothing of either.
+        """
         cells = moments * self.layout.states + states
-        for cell in np.unique(cells):
+        cells[:-1][np.diff(states // self.layout.duties.count) != 0] = -1
+        for cell in np.unique(cells[cells >= 0]):
             moment, state = divmod(cell, self.layout.states)
             self.coefficients[moment, state, :STRAIN, 0] += errors[cells == cell].mean(axis=0)
 
 
 def tabulate(layout: Layout, rigs: RigPool, strain: Strain) -> ResponseTable:
-    fit = np.linalg.pinv(layout.features(layout.points)[:, :-1])
+    fit = np.linalg.pinv(layout.features(layout.points)[:, :-1]).astype(np.float64)
 
     def cells(rig: Rig, state: int) -> Floats:
         bits, duty = divmod(state, layout.duties.count)

@@ -31,12 +31,19 @@ class Admission:
         self.week = None if gate.proven else Week(gate)
         self.verdicts: list[Verdict] = []
         self._ordeals: list[Floats] = []
+        self._bands_m = gate.genome.room.band_m
         self._margins_m = np.zeros((len(gate.problem.tanks), 2))
 
     def consider(self, candidates: Sequence[Settings]) -> list[Verdict]:
+        self._gate.start_baseline()
         verdicts = self._gate.rigs.map(self._gate.replay, candidates)
         self.verdicts += map(self._left_alone, verdicts)
         return self.verdicts[-len(verdicts) :]
+
+    def consider_until_one_passes(self, candidates: Iterable[Settings]) -> None:
+        for settings in candidates:
+            if not self.passed:
+                self.consider([settings])
 
     def consider_todays_practice(self) -> None:
         """So that no plan costs more than a safe baseline."""
@@ -88,6 +95,8 @@ class Admission:
         excess_m = (week.limits_m[course.edges[1:]] - reached.range_m) * (1, -1)
         for tank, side in np.argwhere(excess_m.max(axis=0) > TOLERANCE_M).tolist():
             own_m = excess_m[:, tank, side]
+            # The next plan has a worst demand of its own, so it is asked for some room as well.
+            self._margins_m[tank, side] += min(own_m.max(), 0.1 * self._bands_m[tank]) / 2
             segment = int((own_m > max(0.7 * own_m.max(), TOLERANCE_M)).argmax())
             self._remember(reached.witness(segment, tank, side), course.edges[segment + 1])
         closest = enumerate(excess_m[:, :, 0].argmax(axis=0).tolist())

@@ -82,6 +82,7 @@ def _tank(
         baseline_m=tuple(gate.baseline.levels_m[:, index].round(4).tolist()),
         low_m=tuple(low_m.round(4).tolist()),
         high_m=tuple(high_m.round(4).tolist()),
+        end_level_m=spec.end_level_m,
     )
 
 

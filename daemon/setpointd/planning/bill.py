@@ -77,4 +77,4 @@ def _tomorrows_rates(problem: Problem) -> Floats:
     known = (*problem.earlier_prices, *problem.prices)
     rates = per_scan(known, today, float(problem.price_per_kwh.mean()))
     rates += per_scan(problem.charges.fees, today)
-    return rates[np.linspace(0, today.scans - 1, 24 * HOUR).round().astype(int)]
+    return np.asarray(rates[np.linspace(0, today.scans - 1, 24 * HOUR).round().astype(int)])

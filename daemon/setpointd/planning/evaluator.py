@@ -19,12 +19,15 @@ from setpointd.planning.fast.anneal import anneal
 from setpointd.planning.fast.beam import NICHES, Beam, draw
 from setpointd.planning.fast.chain import BEST, CURRENT, Chain
 from setpointd.planning.fast.spread import Ordeals
+from setpointd.planning.gate import Verdict
 from setpointd.planning.genome import Genome
 from setpointd.planning.problem import Problem
 from setpointd.planning.surrogate import Surrogate
 
 _Result = TypeVar("_Result")
 _SLACK_M = 0.004  # Of the centimetre within which a limit counts as kept.
+_CAUTION = 0.0003  # Of a band.
+_QUICK_REPLAY_NODES = 200
 _LONG_AGO = -1e9
 _RELUCTANCE = 5e-5  # Of a day's cost per start, so that no pump starts for nothing.
 
@@ -82,6 +85,17 @@ class Evaluator:
         careless.course = self.course._replace(floor_m=floor_m)
         return careless
 
+    def learn(self, verdict: Verdict, caution: int) -> None:
+        """Corrects the table by an EPANET run, and aims higher where that ended too low."""
+        self.surrogate.learn(verdict)
+        ids = self.genome.problem.tank_ids
+        for breach in verdict.breaches:
+            if breach.limit == "end_level":
+                limits = self.rules.tanks[ids.index(breach.subject)]
+                step_m = min(breach.severity, _CAUTION * caution / limits[a.PER_BAND])
+                highest_m = max(limits[a.MAX_M] - 2 * _SLACK_M, limits[a.END_M])
+                limits[a.END_M] = min(limits[a.END_M] + step_m, highest_m)
+
     def price(self, genes: Floats) -> Point:
         return self._anneal(self._chain(genes, 0), Effort(0, (1.0, 1.0), 1.0, 1))[0]
 
@@ -132,7 +146,9 @@ class Evaluator:
     def _anneal(self, chain: Chain, effort: Effort) -> tuple[Point, Point]:
         genome = self.genome
         fixed = (self.network, self.course, genome.room, self.rules, self.ordeals)
-        steps = effort.steps if len(genome.room.tank) else 0
+        # About a third of the trials go through the ordeals, and the time must stay the same.
+        work = 1 + self.ordeals.lengths.sum() / 3 / max(len(self.course.moment), 24)
+        steps = round(effort.steps / work) if len(genome.room.tank) else 0
         anneal(*fixed, chain, steps, effort.heat, effort.penalty, effort.stride)
         last, best = (
             Point(genome.centred(chain.genes[which]), *chain.scores[which].tolist())
@@ -172,12 +188,13 @@ def _network(surrogate: Surrogate) -> a.Network:
 
 def _rules(surrogate: Surrogate) -> a.Rules:
     gate, problem = surrogate.gate, surrogate.gate.problem
+    # Where a second replay is dear, more of the tolerance is left for the table's error.
+    end_slack_m = 2 * _SLACK_M if problem.model.nodes < _QUICK_REPLAY_NODES else _SLACK_M
     tanks = []
     for index, tank in enumerate(problem.tanks):
         band_m, end_m = tank.max_level_m - tank.min_level_m, gate.levels.end_level_m(index)
         areas_m2 = map(problem.model.tanks[tank.id].area_m2, gate.bill.worth_levels_m[index])
-        # Only a day that must end at the very top may use the slack there.
-        end_m = -np.inf if end_m is None else min(end_m, tank.max_level_m - _SLACK_M)
+        end_m = -np.inf if end_m is None else end_m - end_slack_m
         turnover_m = 1.005 * tank.min_turnover_m3 / min(areas_m2)
         tanks.append((tank.min_level_m, tank.max_level_m + _SLACK_M, end_m, turnover_m, 1 / band_m))
     pumps = [

@@ -1,5 +1,8 @@
 """The gate: a full EPANET replay with every limit checked."""
 
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,9 +24,10 @@ from setpointd.planning.problem import Problem, Settings
 from setpointd.planning.segments import segments_of
 
 # A limit counts as kept within 1 cm. The rest is room for another EPANET build's arithmetic.
-TOLERANCE_M = 0.008
+TOLERANCE_M = 0.009
 SEARCH_TOLERANCE_M = 0.003
 SEARCH_STRIDE = 30  # Scans between EPANET's solutions where nothing happens.
+_SKETCH_STRIDE = 10
 _CUT_SHORT_SEVERITY = 1000.0
 _RECOVERY_PER_M_SCAN = 0.5  # Of a day's cost.
 _MOST_EXACT_DUTIES = 64
@@ -45,26 +49,37 @@ class Verdict:
 
 
 class Gate:
-    """Knows the limits and the bill. `scale` is about what a day costs."""
+    """Knows the limits and the bill. `scale` is about what a day costs.
+
+    `sketch` is a coarse run of today's practice.
+    """
 
     def __init__(self, problem: Problem, rigs: RigPool) -> None:
         self.problem, self.rigs = problem, rigs
-        baseline = rigs.start(lambda rig: self._replay(rig, problem.baseline, 1))
-        try:
+        sketch = rigs.start(lambda rig: self._replay(rig, problem.baseline, _SKETCH_STRIDE))
+        with self._todays_practice():
             duties = rigs.run(self._duties)
             self.genome = Genome(problem, duties, build_guards(problem, rigs, duties))
-            self.baseline = baseline.result()
+            self.sketch = sketch.result()
             self.levels = rigs.run(lambda rig: LevelLimits(problem, rig))
-        except CutShortError as error:
-            raise JobError(
-                f"{problem.model.name}: under today's practice, {error} Nothing can be planned on "
-                "a model that does not last the day; run it in EPANET to find the cause."
-            ) from None
-        self.pressures = rigs.run(lambda rig: PressureLimits(problem, rig, self.baseline))
+        self.pressures = rigs.run(lambda rig: PressureLimits(problem, rig, self.sketch))
         # Real models warn somewhere already; a plan may not add a grave warning of its own.
-        self._barred_warnings = CRITICAL_WARNINGS - self.baseline.warnings.keys()
-        self.bill = Bill(problem, self.baseline)
+        self._barred_warnings = CRITICAL_WARNINGS - self.sketch.warnings.keys()
+        self.bill = Bill(problem, self.sketch)
         self.scale = rigs.run(self._scale)
+        self._baseline: Future[Trace] | None = None
+
+    def start_baseline(self) -> Future[Trace]:
+        """Today's practice in full. It waits until here, for a core that a lone replay leaves."""
+        if self._baseline is None:
+            today = self.problem.baseline
+            self._baseline = self.rigs.start(lambda rig: self._replay(rig, today, 1))
+        return self._baseline
+
+    @property
+    def baseline(self) -> Trace:
+        with self._todays_practice():
+            return self.start_baseline().result()
 
     @property
     def proven(self) -> bool:
@@ -72,8 +87,8 @@ class Gate:
         return all(guard.proof for guard in self.genome.guards)
 
     def todays_verdict(self) -> Verdict:
-        today = self.problem.baseline
-        return self.rigs.run(lambda rig: self._judge(rig, today, self.baseline, TOLERANCE_M))
+        today, trace = self.problem.baseline, self.baseline
+        return self.rigs.run(lambda rig: self._judge(rig, today, trace, TOLERANCE_M))
 
     def replay(self, rig: Rig, settings: Settings) -> Verdict:
         return self._verdict(rig, settings, 1, TOLERANCE_M)
@@ -97,6 +112,16 @@ class Gate:
             power.strain(self.problem.stations, rig.powers_kw()) if self.problem.stations else -10,
             1.0 if warning in self._barred_warnings else -10,
         )
+
+    @contextmanager
+    def _todays_practice(self) -> Iterator[None]:
+        try:
+            yield
+        except CutShortError as error:
+            raise JobError(
+                f"{self.problem.model.name}: under today's practice, {error} Nothing can be "
+                "planned on a model that does not last the day; run it in EPANET to find the cause."
+            ) from None
 
     def _replay(self, rig: Rig, settings: Settings, stride: int) -> Trace:
         return simulate(rig, self.problem.conditions, self.problem.steering(settings), stride)
@@ -149,7 +174,7 @@ class Gate:
         moment = segments_of(problem).moments[0]
         rig.snapshot(moment, problem.conditions.levels_m, duties.speeds(duties.count - 1))
         least_kwh = max(rig.powers_kw()) * max(problem.horizon.scans / 600, 1)
-        energy_kwh = max(float(self.baseline.energy_kwh.sum()), least_kwh, 1.0)
-        totals = self.bill.totals(self.baseline)
+        energy_kwh = max(float(self.sketch.energy_kwh.sum()), least_kwh, 1.0)
+        totals = self.bill.totals(self.sketch)
         rate = max(float(np.abs(self.bill.rate_per_kwh).mean()), 1e-6)
         return energy_kwh * rate + totals.peak_charge + totals.start_cost

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from setpointd.hydraulics.duties import Duties
+from setpointd.hydraulics.duties import Duties, Group
 from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning.fast.arrays import ROWS, Room
 from setpointd.planning.fast.confine import confine, measure_room
@@ -85,7 +85,7 @@ def _room(problem: Problem, duties: Duties, guards: Sequence[TankGuard]) -> Room
     shape = len(problem.tanks), problem.horizon.slots
     floor_m, ceiling_m = np.zeros(shape), np.zeros(shape)
     enough = np.zeros((*shape, max(guard.duties.count for guard in guards)), dtype=bool)
-    own_stride = {}
+    own_stride: dict[Group, int] = {}
     for guard in guards:
         floor_m[guard.tank], ceiling_m[guard.tank] = guard.floor_m, guard.ceiling_m
         enough[guard.tank, :, : guard.duties.count] = guard.enough

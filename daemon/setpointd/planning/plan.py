@@ -40,6 +40,7 @@ class TankPlan:
     baseline_m: tuple[float, ...]  # The same under today's practice.
     low_m: tuple[float, ...] = ()  # The range at each scan under any demand within the uncertainty.
     high_m: tuple[float, ...] = ()
+    end_level_m: float | None = None  # What it must end at; None on "auto".
 
 
 @dataclass(frozen=True, slots=True)

@@ -43,6 +43,7 @@ def to_document(plan: Plan) -> dict[str, Any]:
             "baseline_m": tank.baseline_m,
             "low_m": tank.low_m,
             "high_m": tank.high_m,
+            "end_level_m": tank.end_level_m,
         }
 
     return {

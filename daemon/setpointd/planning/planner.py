@@ -39,19 +39,18 @@ def solve(problem: Problem, method: str, seed: int, progress: Progress) -> Plan:
     """The same problem and seed give the same plan. Raises `NoSafePlanError` if none passes."""
 
     def search(gate: Gate, evaluator: Evaluator | None, admission: Admission) -> None:
+        candidates = []
         if method in _ENCODINGS:
             candidates = thesis.search(gate, _ENCODINGS[method], seed, progress)
-        elif evaluator is None:
+        elif evaluator:
+            campaign.run(evaluator, admission, seed, progress)
+        # A lone tank's table is all but exact, so where it finds nothing, neither will EPANET.
+        if not (candidates or admission.passed or (evaluator and gate.proven)):
             starts = seeds(gate, hourly.EPANET_POPULATION, np.random.default_rng(seed))
             candidates = hourly.search_in_epanet(gate, admission.week, starts, seed, progress)
-        else:
-            candidates = []
-            campaign.run(evaluator, admission, seed, progress)
-        while candidates and not admission.passed:
-            admission.consider([candidates.pop(0)])
+        admission.consider_until_one_passes(candidates)
         admission.consider_todays_practice()
-        if not admission.passed:
-            admission.consider(campaign.last_resorts(gate))
+        admission.consider_until_one_passes(campaign.last_resorts(gate))
 
     return _plan(problem, search, method, seed)
 

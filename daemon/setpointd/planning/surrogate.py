@@ -16,9 +16,10 @@ from setpointd.planning.segments import segments_of
 # A snapshot costs about as much as this many nodes, plus the model's own.
 _OVERHEAD_NODES = 150
 _MOST_WORK = 9e7  # In nodes solved: about a minute.
+_QUICK_WORK = 3e6
 _ALWAYS_AFFORDED = 3000  # Snapshots. They cost less than two replays, whatever the size.
 _OFF_THE_END_M = 0.02
-_MOST_DRIFT = 0.1  # Of a tank's band, over the day.
+_MOST_DRIFT = 0.2  # Of a tank's band, over the day.
 _MOST_ENERGY_ERROR = 0.03
 _STRAINED = frozenset({"min_pressure_m", "max_pressure_m", "max_power_kw", "hydraulics"})
 
@@ -30,11 +31,11 @@ class Surrogate:
         self.gate, self.table = gate, table
         problem = gate.problem
         self._moments = np.repeat(self.moments_of(problem), np.diff(segments_of(problem).edges))
-        states = table.states_along(gate.baseline, problem.baseline.speed)
-        errors = table.errors_along(gate.baseline, self._moments, states)
-        drift_m = np.abs(errors[:, : len(problem.tanks)].cumsum(axis=0)).max(axis=0)
+        states = table.states_along(gate.sketch, problem.baseline.speed)
+        errors = table.errors_along(gate.sketch, self._moments, states)
+        drift_m = table.drift_m(errors, self._moments, states)[: len(problem.tanks)]
         self.drift = float((drift_m / gate.genome.room.band_m).max())
-        energy_kwh = max(float(gate.baseline.energy_kwh.sum()), 1.0)
+        energy_kwh = max(float(gate.sketch.energy_kwh.sum()), 1.0)
         self.energy_error = abs(float(errors[:, -1].sum())) / 60 / energy_kwh
         self.holds = self.drift < _MOST_DRIFT and self.energy_error < _MOST_ENERGY_ERROR
 
@@ -52,10 +53,12 @@ class Surrogate:
         table.absorb(table.errors_along(trace, self._moments, states), self._moments, states)
         for breach in verdict.breaches:
             if breach.limit in _STRAINED and breach.scan is not None:
-                cell = table.coefficients[self._moments[breach.scan], states[breach.scan]]
+                cells = table.coefficients[:, states[breach.scan], STRAIN]
+                cell = cells[self._moments[breach.scan]]
                 scaled = (trace.levels_m[breach.scan] - table.layout.centre_m) / table.layout.half_m
-                thought = cell[STRAIN] @ table.layout.features(scaled[None])[0]
-                cell[STRAIN, 0] += max(breach.severity - thought, breach.severity)
+                thought = cell @ table.layout.features(scaled[None])[0]
+                cells[:, 0] += breach.severity
+                cell[0] += max(-thought, 0)
 
 
 def build_surrogate(gate: Gate) -> Surrogate | None:
@@ -63,14 +66,15 @@ def build_surrogate(gate: Gate) -> Surrogate | None:
     problem = gate.problem
     layout = gate.rigs.run(lambda rig: _layout(gate, rig))
     most = max(_MOST_WORK / (problem.model.nodes + _OVERHEAD_NODES), _ALWAYS_AFFORDED)
-    for sparsity in (1, 2, 3, 4, 6, 8, 12, 24):
+    densest = 1 if layout.snapshots * problem.model.nodes < _QUICK_WORK else 3
+    for sparsity in (densest, 4, 6, 8, 12, 24):
         if (thinned := replace(layout, sparsity=sparsity)).snapshots <= most:
             return Surrogate(gate, tabulate(thinned, gate.rigs, gate.strain))
     return None
 
 
 def _layout(gate: Gate, rig: Rig) -> Layout:
-    problem, duties, baseline = gate.problem, gate.genome.duties, gate.baseline
+    problem, duties, baseline = gate.problem, gate.genome.duties, gate.sketch
     days = problem.days_left_alone()[: 2 if gate.proven else problem.pattern_days + 1]
     moments = {moment for day in days for moment in segments_of(day).moments}
     bottom_m: Floats = np.array([tank.lowest_m for tank in rig.tanks])

@@ -65,7 +65,7 @@ class Week:
             levels_m = self.levels_m(rig, settings, demand)
         except CutShortError:
             levels_m = np.full((1, len(self._gate.problem.tanks)), -1.0)
-        return (self.limits_m[: len(levels_m)] - levels_m[:, :, None]) * (1, -1)
+        return np.asarray((self.limits_m[: len(levels_m)] - levels_m[:, :, None]) * (1, -1))
 
     def findings(self, excess_m: Floats, scans: Floats | None = None) -> Iterator[Finding]:
         """`scans` gives the time of each row of `excess_m`, unless it has a row for each."""

@@ -16,6 +16,7 @@ from setpointd.site.plcs import resolution_m
 from setpointd.site.schema import Site
 from setpointd.site.tanks import PumpSection, TankSection
 
+_CREEP_M = 0.011
 _ROUNDING_M = 0.005  # A model in feet gives its limits in metres with many decimals.
 
 
@@ -81,6 +82,10 @@ def build_problem(
     model = site_model(site)
     day = Horizon.whole_day(horizon.day, horizon.zone)
     began_m = {**state.levels_m, **past.day_start_m}
+    for before in past.previous.tanks if past.previous else ():
+        # A day may end within the tolerance under its mark, which must not add up over a year.
+        if before.end_level_m and 0 < before.end_level_m - began_m.get(before.id, 0) < _CREEP_M:
+            began_m[before.id] = before.end_level_m
     pump_ids = [pump.id for pump in site.pumps]
     return Problem(
         site=site.site.name,

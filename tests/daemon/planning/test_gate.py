@@ -1,5 +1,6 @@
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,8 +12,9 @@ RESERVE = 'end_level = "start"\nreserve_hours = 19'
 
 
 def broken_limits(problem, **changes):
+    settings = replace(problem.baseline, **changes)
     with closing(problem.open_rigs()) as rigs:
-        verdict = Gate(problem, rigs).check(replace(problem.baseline, **changes))
+        verdict = rigs.run(partial(Gate(problem, rigs).replay, settings=settings))
     return {breach.limit for breach in verdict.breaches}
 
 

@@ -50,9 +50,9 @@ def findings(problem: Problem, guard: TankGuard, excess_m: Floats) -> Iterator[F
         if (by_m := float(excess_m[side, slot])) > 1e-6:
             hour, minute = divmod(slot * horizon.slot_s // 60, 60)
             text = (
-                f"{tank.id} could pass it by {by_m:.2f} m around {hour:02}:{minute:02}, with demand "
-                f"within {100 * problem.uncertainty:g} % (demand.uncertainty) and the plan left in "
-                "the PLC"
+                f"{tank.id} could pass it by {by_m:.2f} m around {hour:02}:{minute:02}, with "
+                f"demand within {100 * problem.uncertainty:g} % (demand.uncertainty) and the plan "
+                "left in the PLC"
             )
             yield Finding(limit, tank.id, None, by_m, text)
 
@@ -102,10 +102,10 @@ class _Builder:
         speeds = np.array([duties.speeds(duty) for duty in range(duties.count)])
         running = (speeds > 0).sum(axis=1)
         for count in range(running.max() + 1):
-            layer = np.flatnonzero(running == count)
+            layer = np.flatnonzero(running == count).tolist()
             for duty in layer:  # What adds a pump to a sufficient duty suffices too.
                 enough[:, duty] |= enough[:, (speeds <= speeds[duty]).all(axis=1)].any(axis=1)
-            open_duties = [int(duty) for duty in layer if not enough[:, duty].all()]
+            open_duties = [duty for duty in layer if not enough[:, duty].all()]
             rises_m = self._rises_m(open_duties, level_m, high, min, settled=enough)
             for duty, rise_m in zip(open_duties, rises_m, strict=True):
                 enough[:, duty] |= rise_m >= climb_m
@@ -140,7 +140,7 @@ class _Builder:
         return self._rigs.map(by_slot, duties)
 
     def _surroundings(self, rig: Rig) -> list[tuple[list[float], list[float]]]:
-        """The other pumps' speeds and the other tanks' levels that hurt this tank most, and least."""
+        """The other pumps' speeds and tanks' levels that hurt this tank most, and least."""
         problem, moment = self._problem, self._slots[0][0]
         spans_m = [(tank.lowest_m, tank.highest_m) for tank in rig.tanks]
         spans_m[: len(problem.tanks)] = [(t.min_level_m, t.max_level_m) for t in problem.tanks]

@@ -1,8 +1,5 @@
 """The default method from end to end: seed, breed, polish, and learn from each refusal."""
 
-import json
-import math
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -10,64 +7,74 @@ import numpy as np
 from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning import bound
 from setpointd.planning.admission import Admission
-from setpointd.planning.evaluator import Effort, Evaluator
-from setpointd.planning.gate import Gate
+from setpointd.planning.evaluator import Effort, Evaluator, Point
+from setpointd.planning.gate import Gate, Verdict
 from setpointd.planning.problem import Settings
 from setpointd.planning.search import hourly
 from setpointd.planning.search.evolution import Progress
-from setpointd.planning.search.seeds import ladders, seeds
+from setpointd.planning.search.seeds import ladders, seeds, shifted
 
-T = json.loads(os.environ.get("TUNE", "{}"))
-_ROUNDS = 8
-_AT_ONCE = 2  # Candidates per round, whatever the number of cores.
-_AGREEMENT = 0.003  # Of a day's cost, between the table's promise and EPANET's bill.
+_SEARCHES = 6
+_REPLAY_WORK = 2e4  # Rounds times nodes.
+_PER_SEVERITY = 0.3  # Of a day's cost.
+# Of a day's cost, between the table's promise and EPANET's bill: for quick replays, and for slow.
+_AGREEMENT = (0.0002, 0.003)
+_QUICK_NODES = 50
 _BEAM_WIDTH = 16
 
 
 def run(evaluator: Evaluator, admission: Admission, seed: int, progress: Progress) -> None:
-    gate, genome = evaluator.surrogate.gate, evaluator.genome
-    steps, starts = _steps(gate), _starts(evaluator, seed)
-    points = hourly.search(evaluator, starts, steps, seed, lambda done: progress(0.8 * done))
-    for attempt in range(_ROUNDS):
-        points = hourly.polish(evaluator, points, steps // 60, seed + attempt)
+    steps, starts = _steps(evaluator.surrogate.gate), _starts(evaluator, seed)
+    points = hourly.search(evaluator, starts, steps, seed, lambda done: progress(0.85 * done))
+    for attempt in range(_SEARCHES):
         ordeals = evaluator.ordeals
-        verdicts = admission.consider([genome.decode(p.genes) for p in points[:_AT_ONCE]])
-        if T.get("v"):
-            print(
-                attempt,
-                [(round(p.violation, 4), round(p.cost, 2)) for p in points],
-                [
-                    (
-                        gate.score(v),
-                        [(b.limit, b.subject, b.scan, round(b.severity, 3)) for b in v.breaches],
-                    )
-                    for v in verdicts
-                ],
-            )
+        points = hourly.polish(evaluator, points, min(steps // 80, 20_000), seed + attempt)
+        _close_in(evaluator, admission, points, seed + attempt)
         progress(1 - 0.1 / (attempt + 1))
-        if admission.passed:
-            promised = points[0].cost + _AGREEMENT * (attempt + 1) * gate.scale
-            if (
-                evaluator.price(genome.encode(admission.best().settings)).cost <= promised
-                or attempt > 2
-            ):
-                return
-        for verdict in reversed(verdicts):
-            evaluator.surrogate.learn(verdict)
-        if evaluator.ordeals is not ordeals or points[0].violation:
-            again = [*(point.genes for point in points), *starts]
-            if not admission.passed and attempt < _ROUNDS - 1:
-                points = hourly.search(evaluator, again, steps // 3, seed + attempt, lambda _: None)
-        if points[0].violation and attempt > 1:
+        if admission.passed or attempt == _SEARCHES - 1:
             return
+        if attempt and points[0].violation and evaluator.ordeals is ordeals:
+            return  # Twice the table itself saw no way, and nothing new has come to light.
+        again = [*(point.genes for point in points), *starts]
+        points = hourly.search(evaluator, again, steps // 3, seed + attempt, lambda _: None)
+
+
+def _close_in(evaluator: Evaluator, admission: Admission, points: list[Point], seed: int) -> None:
+    """Takes small steps from the most promising run in EPANET, on a table made true along it."""
+    gate, genome, ordeals = evaluator.surrogate.gate, evaluator.genome, evaluator.ordeals
+
+    def promise(verdict: Verdict) -> float:
+        severity, cost = gate.score(verdict)
+        return cost + gate.scale * _PER_SEVERITY * severity
+
+    untried = [genome.decode(point.genes) for point in points[1:]]
+    verdicts = admission.consider([genome.decode(points[0].genes)])
+    nodes = gate.problem.model.nodes
+    agreement = _AGREEMENT[nodes > _QUICK_NODES] * gate.scale / min(gate.problem.effort, 1)
+    rounds = int(np.clip(_REPLAY_WORK / nodes, 4, 4 + 20 * gate.problem.effort))
+    for attempt in range(rounds):
+        anchor = min(verdicts, key=promise)
+        if admission.passed:
+            # The table's promise is chased for a while, and ever less keenly.
+            promised = points[0].cost + agreement * (attempt + 1)
+            if gate.score(admission.best())[1] <= promised:
+                return
+        evaluator.learn(verdicts[-1], attempt)
+        evaluator.learn(anchor, attempt)
+        hopeless = evaluator.ordeals is not ordeals or (attempt and points[0].violation)
+        if hopeless and not admission.passed:
+            return
+        mended = hourly.mend(evaluator, genome.encode(anchor.settings), seed * 64 + attempt)
+        second = untried.pop(0) if untried else genome.decode(mended[1].genes)
+        verdicts += admission.consider([second, genome.decode(mended[0].genes)])
 
 
 def last_resorts(gate: Gate) -> list[Settings]:
-    """Plain plans that heed no price: today's within the guards, and every tank kept full."""
+    """Plain plans that heed no price: today's at several heights, and every tank kept full."""
     genome, today = gate.genome, gate.problem.baseline
     speed = np.array([pump.speeds[-1] for pump in gate.problem.pumps])
     full = replace(today, slots_m=today.slots_m + 1e3, speed=speed)
-    return [genome.confined(today), genome.confined(full)]
+    return [genome.confined(each) for each in (today, full, *shifted(gate.problem))]
 
 
 def margin_cost(evaluator: Evaluator, genes: Floats, seed: int) -> float | None:
@@ -83,19 +90,16 @@ def margin_cost(evaluator: Evaluator, genes: Floats, seed: int) -> float | None:
 
 
 def _steps(gate: Gate) -> int:
-    """More for more pumps and tanks, and for a model whose replay takes long anyway."""
+    """More for more pumps and tanks."""
     problem = gate.problem
-    if "steps" in T:
-        return int(T["steps"])
-    size = min(len(problem.active) + 2, 8) / 8 * min(len(problem.steered), 3) ** 2
-    patience = min(max(math.sqrt(problem.model.nodes / 500), 1), 3)
+    size = min(len(problem.active) + 2, 8) / 8 if len(problem.steered) == 1 else 6
     day_share = max(problem.horizon.scans / 1440, 0.2)
-    return round(1.2e6 * size * patience * day_share * problem.effort)
+    return round(1e6 * size * day_share * problem.effort)
 
 
 def _starts(evaluator: Evaluator, seed: int) -> list[Floats]:
     gate, random = evaluator.surrogate.gate, np.random.default_rng(seed)
-    count = hourly.population(gate.problem)
+    count = hourly.population(_steps(gate))
     if not bound.has_lone_tank(evaluator.surrogate) or not gate.problem.active:
         return seeds(gate, count, random)
     ideal = bound.ideal_day(evaluator.surrogate)

@@ -44,7 +44,7 @@ class Fourier:
         steps = [
             random.uniform(-s, s) * (random.random() < _MUTATE_PROBABILITY) for s in self._steps
         ]
-        return (genes + np.array(steps)).clip(self._low, self._high)
+        return np.asarray((genes + np.array(steps)).clip(self._low, self._high))
 
     def mate(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
         """Exchanges the mean, or one whole harmonic."""

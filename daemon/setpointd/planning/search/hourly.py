@@ -4,10 +4,9 @@ Python cannot breed millions of candidates, so each child is improved by compile
 it is judged, and each generation is cooler than the last.
 """
 
-import json
-import os
 import random
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,7 +16,7 @@ from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning.evaluator import Effort, Evaluator, Point
 from setpointd.planning.gate import Gate
 from setpointd.planning.genome import Genome
-from setpointd.planning.problem import Problem, Settings
+from setpointd.planning.problem import Settings
 from setpointd.planning.search.evolution import (
     Breeding,
     Individual,
@@ -28,35 +27,48 @@ from setpointd.planning.search.evolution import (
 )
 from setpointd.planning.week import Week
 
-T = json.loads(os.environ.get("TUNE", "{}"))
 EPANET_POPULATION = 24
-_GENERATIONS = T.get("gen", 15)
-_HEAT = (T.get("h0", 1e-3), T.get("h1", 3e-5))
-_PENALTY = (T.get("p0", 0.3), T.get("p1", 2.0))
+_GENERATIONS = 15
+_STEPS_PER_CHILD = 1300
 _FINALISTS = 4
+_MENDING_STEPS = 1000
 _ORDEAL_SCANS = 3 * 1440
 _EPANET_WORK = 1e6  # Candidates times nodes, where there is no table.
 
 
-def population(problem: Problem) -> int:
-    return max(round(T.get("pop", 48) * min(problem.effort, 1) ** 0.5), 8)
+@dataclass(frozen=True, slots=True)
+class _Recipe:
+    """Heat and penalty run from the first generation to the last."""
+
+    heat: tuple[float, float]
+    penalty: tuple[float, float]
+    crossover: float
+    tournament: int
+
+
+_LONE = _Recipe((1e-3, 3e-5), (0.3, 2.0), 0.5, 3)
+# With no programme to seed them, several tanks need many valleys kept alive for longer.
+_SEVERAL = _Recipe((5e-4, 3e-5), (0.8, 1.2), 0.2, 2)
+
+
+def population(steps: int) -> int:
+    return max(steps // (_STEPS_PER_CHILD * (_GENERATIONS + 1)), 8)
 
 
 def search(
     evaluator: Evaluator, seeds: Sequence[Floats], steps: int, seed: int, progress: Progress
 ) -> list[Point]:
     """Spends about `steps` candidates, and returns the best few."""
-    heats = np.geomspace(*_HEAT, _GENERATIONS + 2).tolist()
-    penalties = np.geomspace(*_PENALTY, _GENERATIONS + 1).tolist()
-    stride = 60 if len(evaluator.genome.problem.tank_ids) == 1 else T.get("stride", 30)
-    size = population(evaluator.genome.problem)
+    recipe, size = _LONE if len(evaluator.network.centre_m) == 1 else _SEVERAL, population(steps)
+    heats = np.geomspace(*recipe.heat, _GENERATIONS + 2).tolist()
+    penalties = np.geomspace(*recipe.penalty, _GENERATIONS + 1).tolist()
     best: list[Point] = []
     generations = iter(range(_GENERATIONS + 1))
 
     def evaluate(children: Sequence[Individual]) -> list[Score]:
         n = next(generations)
         share = steps // (size * (_GENERATIONS + 1))
-        effort = Effort(share, (heats[n], heats[n + 1]), penalties[n], stride)
+        effort = Effort(share, (heats[n], heats[n + 1]), penalties[n], 60)
         chains = [random.getrandbits(63) for _ in children]
         results = evaluator.improve([np.array(child) for child in children], effort, chains)
         best[:] = finalists([*best, *(found for _, found in results)])
@@ -72,7 +84,7 @@ def search(
     genome = evaluator.genome
     # Annealing is the mutation, so every child counts as mutated.
     operators = Operators(partial(_mate, genome), lambda child: None, evaluate)
-    breeding = Breeding(size, _GENERATIONS, 1, T.get("cx", 0.5), 1.0, T.get("tour", 3), 0)
+    breeding = Breeding(size, _GENERATIONS, 1, recipe.crossover, 1.0, recipe.tournament, 0)
     evolve([genes.tolist() for genes in seeds], operators, breeding, seed, progress)
     return best
 
@@ -84,6 +96,13 @@ def polish(evaluator: Evaluator, points: Sequence[Point], steps: int, seed: int)
     results = evaluator.improve(generation, Effort(steps, (1e-4, 1e-5), 10.0, 15), chains)
     generation = [best.genes for _, best in results]
     results = evaluator.improve(generation, Effort(steps // 12, (1e-5, 1e-6), 30.0, 1), chains)
+    return finalists([best for _, best in results])
+
+
+def mend(evaluator: Evaluator, genes: Floats, seed: int) -> list[Point]:
+    """Two short descents, which stay near the path along which the table has been corrected."""
+    effort = Effort(_MENDING_STEPS, (1e-7, 1e-7), 30.0, 2)
+    results = evaluator.improve([genes, genes], effort, [2 * seed, 2 * seed + 1])
     return finalists([best for _, best in results])
 
 
@@ -110,6 +129,7 @@ def search_in_epanet(
         return severity, cost
 
     candidates = _EPANET_WORK * gate.problem.effort / (gate.problem.model.nodes + 150)
+    candidates /= 3 if week else 1
     generations = int(np.clip(candidates / EPANET_POPULATION, 8, 150))
     operators = Operators(
         partial(_mate, genome), partial(_mutate, genome), lambda group: gate.rigs.map(score, group)

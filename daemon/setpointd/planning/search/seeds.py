@@ -8,14 +8,25 @@ from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning.bound import Ideal
 from setpointd.planning.gate import Gate
 from setpointd.planning.genome import Genome
+from setpointd.planning.problem import Problem, Settings
 
 
 def seeds(gate: Gate, count: int, random: np.random.Generator) -> list[Floats]:
     """Today's practice, the plan in force, and curves that follow the prices."""
     genome = gate.genome
     known = [genome.encode(gate.problem.baseline), *_previous(genome)]
+    if len(gate.problem.tank_ids) > 1:
+        known += map(genome.encode, shifted(gate.problem))
     made = (_by_price(gate, random) for _ in range(count - len(known)))
     return [genome.centred(genes) for genes in (*known, *made)]
+
+
+def shifted(problem: Problem) -> list[Settings]:
+    """Today's practice, higher and lower: what keeps a watched tank within its limits."""
+    today = problem.baseline
+    bands_m = np.array([[tank.max_level_m - tank.min_level_m] for tank in problem.tanks])
+    shares = (0.1, -0.1, 0.2, -0.2, 0.35)
+    return [replace(today, slots_m=today.slots_m + share * bands_m) for share in shares]
 
 
 def _previous(genome: Genome) -> list[Floats]:
@@ -38,7 +49,7 @@ def _previous(genome: Genome) -> list[Floats]:
 
 
 def ladders(genome: Genome, ideal: Ideal, count: int, random: np.random.Generator) -> list[Floats]:
-    """Offsets that start a lone tank's pumps in about the order in which the ideal day uses them."""
+    """Offsets that start a lone tank's pumps in about the order that the ideal day uses."""
     problem, duties = genome.problem, genome.duties
     speeds = np.array([duties.speeds(state % duties.count) for state in ideal.states])
     use = (speeds[:, problem.active] > 0).mean(axis=0)
@@ -83,5 +94,12 @@ def _by_price(gate: Gate, random: np.random.Generator) -> Floats:
         share = (0.5 + (cheapness - random.uniform(0.3, 0.6)) * random.uniform(0.5, 3)).clip(0, 1)
         curve_m = spec.min_level_m + share * room.band_m[tank]
         curve_m[-1] = max(curve_m[-1], (spec.end_level_m or 0) + 0.1 * room.band_m[tank])
+        if len(room.steered) > 1 and random.random() < 0.7:
+            # No programme seeds several tanks. Under a wide band a curve is nearly a timetable,
+            # and random timetables start the search in many different valleys.
+            own, half_m = room.tank == tank, room.band_m[tank] * random.uniform(0.05, 0.3)
+            genes[genome.starts][own] += half_m
+            genes[genome.stops][own] -= half_m
+            curve_m[:-1] += room.band_m[tank] * random.normal(0, 0.5, len(curve_m) - 1)
         genome.curves(genes)[tank, problem.horizon.knot_slots] = curve_m
     return genes
