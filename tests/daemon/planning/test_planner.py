@@ -106,16 +106,15 @@ def test_a_slower_speed_is_chosen_where_it_is_cheaper(tmp_path):
 
 
 def test_a_suction_head_that_varies_draws_the_pumping_to_its_high_hours(tmp_path):
-    def late_share(tide):
+    def noon_level_m(tide):
         edits = {"[CURVES]": f"Tide {tide}\n[CURVES]"}
         site = write_site(tmp_path, net1=True, model_edits=edits, prices=[100] * 24)
         model = tmp_path / "model.inp"
         model.write_text(re.sub(r"(?m)^ 9\s+800\s", " 9 800 Tide ", model.read_text()))
-        energy_kwh = replay(problem_of(site), plan_of(problem_of(site))).energy_kwh
-        return energy_kwh[720:].sum() / energy_kwh.sum()
+        return plan_of(problem_of(site)).tanks[0].expected_m[720]
 
     low, high = "0.98 " * 6, "1.02 " * 6
-    assert late_share(low + high) > late_share(high + low) + 0.15
+    assert noon_level_m(high + low) > noon_level_m(low + high) + 2
 
 
 def test_quarter_hour_knots_reach_the_plan(tmp_path):
@@ -210,4 +209,5 @@ def test_the_margin_is_priced_only_where_there_is_one(tmp_path):
     careful, careless = plan_of(problem), plan_of(plain)
 
     assert careless.margin_cost is None
-    assert 0 < careful.margin_cost < 1.5 * (careful.totals.cost - careless.totals.cost)
+    assert 0 < careful.totals.cost - careless.totals.cost < 1.5 * careful.margin_cost
+    assert careful.totals.cost - careful.margin_cost > 0.99 * careless.bound

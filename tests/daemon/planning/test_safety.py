@@ -37,10 +37,18 @@ def test_a_plan_left_for_a_week_keeps_its_limits_under_extreme_demand(tmp_path, 
     assert not plan.notes
     for week in replays(problem, settings_of(plan), weeks_of_demand(6)):
         assert_within_limits(problem, week)
-        for index, tank in enumerate(plan.tanks):
-            slack_m = 0.03 * (tank.max_level_m - tank.min_level_m)
-            assert (week[0].levels_m[:, index] >= np.subtract(tank.low_m, slack_m)).all()
-            assert (week[0].levels_m[:, index] <= np.add(tank.high_m, slack_m)).all()
+
+
+def test_the_plan_s_range_holds_the_level_under_any_demand_and_is_no_wider_than_it_must(tmp_path):
+    problem = problem_of(write_site(tmp_path, UNCERTAIN, net1=True))
+    plan = plan_of(problem)
+
+    days = replays(problem, settings_of(plan), [week[:24] for week in weeks_of_demand(12)])
+
+    levels_m, tank = np.array([day.levels_m[:, 0] for (day,) in days]), plan.tanks[0]
+    assert (levels_m >= np.subtract(tank.low_m, 0.05)).all()
+    assert (levels_m <= np.add(tank.high_m, 0.05)).all()
+    assert np.ptp(levels_m, axis=0).mean() > 0.6 * np.subtract(tank.high_m, tank.low_m).mean()
 
 
 def test_settings_that_are_safe_only_under_the_forecast_are_refused(tmp_path):
