@@ -29,6 +29,7 @@ def run(evaluator: Evaluator, admission: Admission, seed: int, progress: Progres
     for attempt in range(_SEARCHES):
         ordeals = evaluator.ordeals
         points = hourly.polish(evaluator, points, min(steps // 80, 20_000), seed + attempt)
+        points = [_with_standby_near(evaluator, point) for point in points]
         _close_in(evaluator, admission, points, seed + attempt)
         progress(1 - 0.1 / (attempt + 1))
         if admission.passed or attempt == _SEARCHES - 1:
@@ -37,6 +38,30 @@ def run(evaluator: Evaluator, admission: Admission, seed: int, progress: Progres
             return  # Twice the table itself saw no way, and nothing new has come to light.
         again = [*(point.genes for point in points), *starts]
         points = hourly.search(evaluator, again, steps // 3, seed + attempt, lambda _: None)
+
+
+def _with_standby_near(evaluator: Evaluator, point: Point) -> Point:
+    """Brings each pump's start as close to the curve as costs nothing.
+
+    The search cares little where an idle pump would start, but it matters when another trips.
+    """
+    genome = evaluator.genome
+    point = evaluator.price(point.genes)
+    for pump in np.argsort(point.genes[genome.starts], kind="stable"):
+        tank, start_m = genome.room.tank[pump], point.genes[genome.starts][pump]
+        lead_m = point.genes[genome.starts][genome.room.tank == tank].min()
+        spare_m = 0.03 * genome.room.band_m[tank]
+
+        def moved(to_m: float, pump: int = pump, point: Point = point) -> Point:
+            genes = point.genes.copy()
+            genes[genome.starts][pump] = to_m
+            return evaluator.price(genes)
+
+        for to_m in np.arange(lead_m + 2 * spare_m, start_m, spare_m).tolist():
+            if moved(to_m - spare_m).score <= point.score and moved(to_m).score <= point.score:
+                point = moved(to_m)
+                break
+    return point
 
 
 def _close_in(evaluator: Evaluator, admission: Admission, points: list[Point], seed: int) -> None:
