@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 
 _CONTROLS = {ord("\n"): r"\n", ord("\r"): r"\r", ord("\t"): r"\t"}
 # Line protocol cannot spell a backslash before a separator or at the end of a name, and servers
@@ -29,7 +30,12 @@ class Point:
         tags = "".join(f",{_name(k)}={_name(v)}" for k, v in sorted(self.tags.items()) if v)
         return f"{_name(self.measurement, ', ')}{tags} {fields} {int(self.time.timestamp())}"
 
+    def encoded(self) -> bytes:
+        """Empty where there is no line."""
+        return (self.line() or "").encode(errors="replace")
 
+
+@lru_cache(maxsize=4096)
 def _name(text: str, separators: str = ",= ") -> str:
     text = _UNSPELLABLE.sub("\u29f5", text.translate(_CONTROLS))
     return re.sub(f"[{separators}]", r"\\\g<0>", text)

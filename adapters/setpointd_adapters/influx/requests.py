@@ -1,12 +1,20 @@
 """One HTTP exchange with InfluxDB. The clients are slow to import, so they load on first use."""
 
+import ssl
+import time
+from collections.abc import Mapping
 from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
+from functools import cache
+
+_MAX_REPLY_BYTES = 65_536
 
 
 @dataclass(frozen=True, slots=True)
 class Reply:
     status: int | None  # None where no answer came.
     text: str = ""
+    retry_after_s: float = 0
 
     @property
     def ok(self) -> bool:
@@ -19,8 +27,9 @@ def request(
     import httpx
 
     user, colon, password = token.partition(":")
+    deadline, said = time.monotonic() + timeout_s, b""
     try:
-        response = httpx.request(
+        with httpx.stream(
             method,
             url,
             params=query,
@@ -29,12 +38,19 @@ def request(
             headers={"Authorization": f"Token {token}"} if token and not colon else None,
             timeout=timeout_s,
             trust_env=False,  # influxdb-client ignores proxy variables; both take the same route.
-        )
+            verify=_tls(),
+        ) as response:
+            for chunk in response.iter_bytes():
+                said += chunk
+                if len(said) > _MAX_REPLY_BYTES or time.monotonic() > deadline:
+                    break
     except httpx.ConnectError as error:
         return Reply(None, str(error))
     except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
         return Reply(None, type(error).__name__)  # Its text may quote a header.
-    return Reply(response.status_code, response.text)
+    return Reply(
+        response.status_code, said.decode(errors="replace"), _retry_after_s(response.headers)
+    )
 
 
 def post_v2(url: str, org: str, bucket: str, token: str, timeout_s: float, body: bytes) -> Reply:
@@ -49,7 +65,26 @@ def post_v2(url: str, org: str, bucket: str, token: str, timeout_s: float, body:
             client.write_api(SYNCHRONOUS).write(bucket, org, body, write_precision="s")
     except ApiException as error:
         said = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
-        return Reply(error.status or None, str(said or error.reason))
+        return Reply(
+            error.status or None, str(said or error.reason), _retry_after_s(error.headers or {})
+        )
     except (HTTPError, OSError, UnicodeError) as error:
         return Reply(None, type(error).__name__)
     return Reply(204)
+
+
+@cache
+def _tls() -> ssl.SSLContext:
+    """Loading the trusted certificates costs more than a write does."""
+    return ssl.create_default_context()
+
+
+def _retry_after_s(headers: Mapping[str, str]) -> float:
+    value = headers.get("Retry-After", "").strip()
+    if value.isdecimal():
+        return float(value)
+    # A date counts from the server's own clock, which need not agree with ours.
+    until, sent = parsedate_tz(value), parsedate_tz(headers.get("Date", ""))
+    if until is None:
+        return 0
+    return max(0, mktime_tz(until) - (mktime_tz(sent) if sent else time.time()))

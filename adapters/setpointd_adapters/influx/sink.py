@@ -1,13 +1,13 @@
-"""Blocking writes to InfluxDB, with short time-outs. A failure is a `JobError` with no secret."""
+"""Blocking writes to InfluxDB, with short time-outs. An `InfluxError` holds no secret."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from urllib.parse import urlsplit
 
-from setpointd_adapters.errors import JobError
+from setpointd_adapters.influx.failure import InfluxError
 from setpointd_adapters.influx.points import Point
 from setpointd_adapters.influx.requests import Reply, post_v2, request
 
-_BATCH_LINES = 5000
+BATCH_LINES = 5000
 
 
 class InfluxSink:
@@ -30,10 +30,13 @@ class InfluxSink:
         self._expect_success(self._request("GET", "/ping", {}), "the ping")
 
     def write(self, points: Iterable[Point]) -> None:
-        lines = [line for point in points if (line := point.line())]
-        for first in range(0, len(lines), _BATCH_LINES):
-            body = "\n".join(lines[first : first + _BATCH_LINES]).encode(errors="replace")
-            self._expect_success(self._post(body), f"the write to {self._bucket!r}")
+        lines = [line for point in points if (line := point.encoded())]
+        for first in range(0, len(lines), BATCH_LINES):
+            self.write_lines(lines[first : first + BATCH_LINES])
+
+    def write_lines(self, lines: Sequence[bytes]) -> None:
+        """One batch of `Point.encoded` lines."""
+        self._expect_success(self._post(b"\n".join(lines)), f"the write to {self._bucket!r}")
 
     def _post(self, body: bytes) -> Reply:
         if self._org is None:
@@ -59,17 +62,17 @@ class InfluxSink:
         return request(method, self._url + path, query, self._token, self._timeout_s, body)
 
     def _expect_success(self, reply: Reply, what: str) -> None:
-        if reply.ok:
-            return
+        if not reply.ok:
+            raise InfluxError(self._explain(reply, what), reply)
+
+    def _explain(self, reply: Reply, what: str) -> str:
         server = f"InfluxDB at {urlsplit(self._url).netloc.rpartition('@')[2]}"
         if reply.status is None:
-            raise JobError(
-                f"{server} cannot be reached ({reply.text}); check influx.url and that it runs."
-            )
+            return f"{server} cannot be reached ({reply.text}); check influx.url and that it runs."
         if reply.status in (401, 403):
-            raise JobError(
+            return (
                 f"{server} refused {what} (HTTP {reply.status}); "
-                "check the token that influx.token_env names, and its rights."
+                "check the token that influx.token_env or token_file names, and its rights."
             )
         said = reply.text
         for secret in filter(None, (self._token, self._token.partition(":")[2])):
@@ -78,4 +81,4 @@ class InfluxSink:
         remedy = "see the server's log"
         if reply.status == 404:
             remedy = "check influx.url, and create the bucket or database"
-        raise JobError(f"{server} refused {what} (HTTP {reply.status}: {said}); {remedy}.")
+        return f"{server} refused {what} (HTTP {reply.status}: {said}); {remedy}."
