@@ -15,6 +15,10 @@ class PlcError(JobError):
     """The PLC is out of reach, or refused a request."""
 
 
+class BadReadingError(PlcError):
+    """The PLC answers, but marks a value as bad or stale. The link can still be used."""
+
+
 class Connection(Protocol[_Address]):
     """Open for one use. Every method raises `PlcError`."""
 

@@ -1,37 +1,33 @@
-"""Puts a plan into the tags that the PLCs already have: all of it, or none."""
+"""Puts a plan into the PLCs: all of it, or none."""
 
 import asyncio
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from setpointd.errors import JobError
 from setpointd.planning.plan import Plan
-from setpointd.service.links import Link, open_link, read_tags, wiring
+from setpointd.service import direct, staged
+from setpointd.service.intent import Intent, UnusableIntentError, Write
+from setpointd.service.links import Link, open_link, read_tags, require_remote, wiring
 from setpointd.service.plant import check_numbers
-from setpointd.service.write_order import write_steps
+from setpointd.service.tag_values import check_values, crossed, planned_value, stored_value
 from setpointd.site.plcs import PlcSection
 from setpointd.site.schema import Site
 from setpointd.site.tags import Tag
 from setpointd_adapters.plc.connection import PlcError
-from setpointd_adapters.plc.numbers import NumberType, is_whole
 
-_RESTORE_PAUSES_S = (0.0, 0.5, 2.0)
-_ROUNDING_M = 0.0005  # Room for a float32 that holds metres above the sea.
+__all__ = [
+    "DeliveryError",
+    "Intent",
+    "UnusableIntentError",
+    "Write",
+    "carry_out",
+    "deliver",
+    "prepare",
+    "repair",
+]
 
-
-@dataclass(frozen=True, slots=True)
-class Write:
-    """`old` and `new` are in the PLC's units."""
-
-    plc: str
-    meaning: str
-    tag: str
-    old: float
-    new: float
-
-
-@dataclass(frozen=True, slots=True)
-class Delivery:
-    writes: tuple[Write, ...]  # In the order sent. A tag that held its value is left out.
+_RESTORE_PAUSES_S: tuple[float, ...] = (0.0, 0.5, 2.0)
 
 
 class DeliveryError(JobError):
@@ -45,103 +41,167 @@ class DeliveryError(JobError):
 
 @dataclass(frozen=True, slots=True)
 class _Change:
+    """One PLC's share of an intent."""
+
+    site: Site
+    intent: Intent
     plc: PlcSection
+    tags: list[Tag]
     old: dict[Tag, float]
     new: dict[Tag, float]
 
+    async def read(self, link: Link) -> dict[Tag, float]:
+        return await _read_held(link, self.plc, self.tags)
 
-async def deliver(site: Site, plan: Plan) -> Delivery:
+    def matches(self, held: Mapping[Tag, float], wanted: Mapping[Tag, float]) -> bool:
+        return all(_same(self.plc, tag, held[tag], value) for tag, value in wanted.items())
+
+    async def move(self, link: Link, held: Mapping[Tag, float], forward: bool) -> None:
+        wanted = self.new if forward else self.old
+        if self.matches(held, wanted):
+            return
+        check_values(self.site, wanted, own=self.old)
+        if self.plc.mode == "direct":
+            await direct.move(link, self.tags, held, wanted)
+            return
+        plan_id = self.intent.plan_id if forward else dict(self.intent.old_ids)[self.plc.name]
+        start_at = self.intent.start_at if forward else 0
+        await staged.move(link, self.tags, wanted, plan_id, start_at, self.plc.timeout_s)
+
+    async def settle(self, forward: bool) -> None:
+        """Starts from whatever the PLC holds."""
+        async with open_link(self.plc) as link:
+            await self.move(link, await self.read(link), forward)
+
+
+async def deliver(site: Site, plan: Plan, plan_id: int = 1) -> Intent:
+    """For a caller that keeps no record, and so cannot repair."""
+    intent = await prepare(site, plan, plan_id)
+    await carry_out(site, intent)
+    return intent
+
+
+async def prepare(site: Site, plan: Plan, plan_id: int) -> Intent:
+    """Reads and checks, and writes nothing. With no `writes`, the PLCs hold the plan."""
+    values: list[Write] = []
+    old_ids = []
     try:
-        changes = [await _prepare(plc, tags, plan) for plc, tags in wiring(site)]
+        for plc, tags in _steered(site):
+            async with open_link(plc) as link:
+                values += await _survey(site, plan, link, plc, tags)
+                if plc.mode == "staged":
+                    old_ids.append((plc.name, await staged.read_plan_id(link, tags)))
     except JobError as error:
         raise DeliveryError(f"{error} Nothing was written.", restored=True) from error
-    writes = tuple(
-        Write(tag.plc, tag.meaning, str(tag.address), change.old[tag], value)
-        for change in changes
-        for step in write_steps(change.old, change.new)
-        for tag, value in step.items()
-    )
+    writes = tuple(value for value in values if value.new != value.old)
+    kept = tuple(value for value in values if value.new == value.old)
+    return Intent(writes, kept, plan_id, int(plan.horizon.start.timestamp()) // 60, tuple(old_ids))
+
+
+async def carry_out(site: Site, intent: Intent) -> None:
+    """After a `DeliveryError` that is not `restored`, call `repair` until it returns."""
     begun: list[_Change] = []
     try:
-        for change in (c for c in changes if c.new != c.old):
+        for change in (c for c in _changes(site, intent) if c.new != c.old):
             async with open_link(change.plc) as link:
+                held = await change.read(link)
+                if not change.matches(held, change.old):
+                    raise PlcError("its values changed as the delivery began; try again")
+                await require_remote(link, change.tags)
                 begun.append(change)
-                await _move(link, change.new)
+                await change.move(link, held, forward=True)
     except BaseException as error:  # An interrupt or a bug must not leave half a plan either.
         failures = [failure for change in reversed(begun) if (failure := await _restore(change))]
         if not isinstance(error, JobError):
             raise
-        outcome = " ".join(failures) or "The old values were restored."
-        raise DeliveryError(f"{error} {outcome}", not failures, writes) from error
-    return Delivery(writes)
+        undone = "The old values were restored." if begun else "Nothing was written."
+        outcome = " ".join(failures) or undone
+        raise DeliveryError(f"{error} {outcome}", not failures, intent.writes) from error
 
 
-async def _prepare(plc: PlcSection, tags: list[Tag], plan: Plan) -> _Change:
-    settings = [tag for tag in tags if tag.is_setting]
-    if not settings:
-        return _Change(plc, {}, {})
-    async with open_link(plc) as link:
-        old = await read_tags(link, settings)
-        check_numbers(old)
-        types = await link.types([tag.address for tag in settings])
-        new = {
-            tag: _stored(tag, number_type, _planned(plan, tag))
-            for tag, number_type in zip(settings, types, strict=True)
-        }
-        stops = {tag.owner: value for tag, value in new.items() if tag.kind == "stop"}
-        for tag, value in new.items():
-            if tag.kind == "start" and value <= stops[tag.owner]:
-                raise PlcError(f"{tag} would not be above the pump's stop; plan again")
-    return _Change(plc, old, new)
+async def repair(site: Site, intent: Intent) -> bool:
+    """Leaves one whole plan in the PLCs, and tells whether it is the intent's. Safe to repeat.
+
+    A delivery that was cut short is undone, since its plan began from levels that may be long
+    gone. It is finished only where the old values were no plan at all.
+    """
+    changes, complete = _changes(site, intent), True
+    for change in changes:
+        async with open_link(change.plc) as link:
+            complete &= change.matches(await change.read(link), change.new)
+    if complete:
+        return True
+    forward = any(crossed(change.old) for change in changes)
+    for change in changes:
+        await change.settle(forward)
+    return forward
 
 
-def _planned(plan: Plan, tag: Tag) -> float:
-    for tank in plan.steered:
-        if tag.kind == "curve" and tank.id == tag.owner and len(tank.slots_m) == tag.slots:
-            return tank.slots_m[tag.slot]
-        for pump in tank.pumps:
-            if tag.kind != "curve" and pump.id == tag.owner:
-                return {"start": pump.start_m, "stop": pump.stop_m, "speed": pump.speed}[tag.kind]
-    raise PlcError(f"the plan was not made for {tag}; plan again")
+def _steered(site: Site) -> list[tuple[PlcSection, list[Tag]]]:
+    return [(plc, tags) for plc, tags in wiring(site) if any(tag.is_planned for tag in tags)]
 
 
-def _stored(tag: Tag, number_type: NumberType, metres: float) -> float:
-    """Refuses a value that the PLC would change, since the gate checked this one."""
-    try:
-        value = number_type.stored(tag.to_plc(metres))
-    except ValueError as error:
-        raise PlcError(f"{tag}: {error}; check type, scale and offset") from None
-    if abs(tag.to_metres(value) - metres) > _ROUNDING_M:
-        key = f'set type = "{number_type.name}" and check' if is_whole(number_type) else "check"
-        unit, keys = ("", "speed_scale") if tag.kind == "speed" else (" m", "scale and offset")
-        raise PlcError(
-            f"{tag} would hold {metres:g}{unit} as {tag.to_metres(value):g}{unit}; {key} {keys}"
+def _same(plc: PlcSection, tag: Tag, value: float, other: float) -> bool:
+    # A function block does its own arithmetic, so the last bit of a float may differ from ours.
+    return tag.same(value, other) if plc.mode == "staged" else value == other
+
+
+async def _read_held(link: Link, plc: PlcSection, tags: list[Tag]) -> dict[Tag, float]:
+    if plc.mode == "staged":
+        return await staged.read_settled(link, tags, plc.timeout_s)
+    return await read_tags(link, [tag for tag in tags if tag.is_planned])
+
+
+async def _survey(
+    site: Site, plan: Plan, link: Link, plc: PlcSection, tags: list[Tag]
+) -> list[Write]:
+    old = await _read_held(link, plc, tags)
+    check_numbers(old)
+    new = {}
+    for tag, number_type in zip(old, await link.types([t.address for t in old]), strict=True):
+        value = stored_value(tag, number_type, planned_value(plan, tag), plc.mode == "staged")
+        new[tag] = old[tag] if _same(plc, tag, value, old[tag]) else value
+    check_values(site, new, own=old)
+    if new != old:
+        await require_remote(link, tags)
+    return [Write(plc.name, tag.meaning, str(tag.address), old[tag], new[tag]) for tag in old]
+
+
+def _changes(site: Site, intent: Intent) -> list[_Change]:
+    steered = _steered(site)
+    recorded = {(w.plc, w.meaning, w.tag): w for w in (*intent.writes, *intent.kept)}
+    keys = {
+        tag: (plc.name, tag.meaning, str(tag.address))
+        for plc, tags in steered
+        for tag in tags
+        if tag.is_planned
+    }
+    staged_plcs = {plc.name for plc, _ in steered if plc.mode == "staged"}
+    if set(keys.values()) != set(recorded) or staged_plcs != set(dict(intent.old_ids)):
+        raise UnusableIntentError(
+            f"{site.path}: the PLCs' tags or modes have changed since this delivery began; check "
+            "the curve and offsets at the HMI."
         )
-    return value
-
-
-async def _move(link: Link, wanted: dict[Tag, float]) -> None:
-    expected = await read_tags(link, list(wanted))
-    for step in write_steps(expected, wanted):
-        await link.write({tag.address: value for tag, value in step.items()})
-        expected |= step
-        # After each step: a PLC may accept a value and clamp it, and the next step relies on it.
-        for tag, value in (await read_tags(link, list(wanted))).items():
-            if value != expected[tag]:
-                raise PlcError(
-                    f"{tag} reads back as {value:g}, not {expected[tag]:g}; check whether the "
-                    "PLC limits this tag or something else writes to it"
-                )
+    changes = []
+    for plc, tags in steered:
+        old = {tag: recorded[keys[tag]].old for tag in tags if tag.is_planned}
+        new = {tag: recorded[keys[tag]].new for tag in old}
+        changes.append(_Change(site, intent, plc, tags, old, new))
+    return changes
 
 
 async def _restore(change: _Change) -> str | None:
-    """Returns what went wrong, if anything. Each attempt starts from what the PLC holds."""
+    """Returns what went wrong, if anything."""
+    if crossed(change.old):
+        return (
+            f"The old values were NOT restored in PLC {change.plc.name}, since they had a start "
+            "at or under its stop; it may hold part of a plan."
+        )
     failure = None
     for pause_s in _RESTORE_PAUSES_S:
         await asyncio.sleep(pause_s)
         try:
-            async with open_link(change.plc) as link:
-                await _move(link, change.old)
+            await change.settle(forward=False)
         except PlcError as error:
             failure = error
         else:

@@ -1,16 +1,63 @@
-"""Reads the plant through its PLCs. Nothing here writes."""
+"""Reads the plant through its PLCs. Nothing here writes, but for the heartbeat."""
 
 import math
+from dataclasses import dataclass, field
 
 from setpointd.planning.plan import PlantState
-from setpointd.service.links import open_link, read_tags, wiring
+from setpointd.service import staged
+from setpointd.service.links import Link, open_link, read_remote, read_tags, wiring
 from setpointd.site.schema import Site
+from setpointd.site.staging import State, in_order
 from setpointd.site.tags import Tag
 from setpointd_adapters.plc.addresses import Register
-from setpointd_adapters.plc.connection import PlcError
+from setpointd_adapters.plc.connection import BadReadingError, PlcError
 
 _SENSOR_DRIFT_M = 0.25  # An empty tank may read a little under zero.
 _SWAPPED_BELOW = 5e-7  # A float with its words swapped is mostly huge, or next to nothing.
+
+
+@dataclass(frozen=True, slots=True)
+class Poll:
+    state: PlantState  # Only the levels that are believable.
+    rejected: dict[str, str] = field(default_factory=dict)  # Why, by tank.
+    local: tuple[str, ...] = ()  # The PLCs whose switch does not say remote.
+    held: dict[Tag, float] = field(default_factory=dict)  # A waiting plan counts as held.
+    planless: tuple[str, ...] = ()  # Staged PLCs that have restarted or fallen back.
+    unknown: frozenset[str] = frozenset()  # Pumps whose `running` tag is bad.
+    unfed: dict[str, str] = field(default_factory=dict)  # Why a heartbeat failed, by PLC.
+
+
+async def poll(site: Site, beat: int | None) -> Poll:
+    """`beat` must differ from the last one. A PLC that fails does not starve the others of it."""
+    readings: dict[Tag, float | BadReadingError] = {}
+    held: dict[Tag, float] = {}
+    local, planless, unfed, failures = [], [], {}, []
+    for plc, tags in wiring(site):
+        try:
+            async with open_link(plc) as link:
+                readings |= await _read_each(link, _measured(tags))
+                if not await read_remote(link, tags):
+                    local.append(plc.name)
+                if plc.mode == "direct":
+                    held |= await read_tags(link, [tag for tag in tags if tag.is_planned])
+                    continue
+                state, values = await staged.read_held(link, tags)
+                held |= values
+                if state not in (State.RUNNING, State.WAITING):
+                    planless.append(plc.name)
+                if beat is not None and plc.name not in local:
+                    try:
+                        await staged.feed(link, tags, beat)
+                    except PlcError as error:
+                        unfed[plc.name] = str(error)
+        except PlcError as error:
+            failures.append(str(error))
+    if failures:
+        raise PlcError(" ".join(failures))
+    sound, doubts = _sift(site, readings)
+    rejected = {tag.owner: why for tag, why in doubts.items() if tag.kind == "level"}
+    unknown = frozenset(tag.owner for tag in doubts if tag.kind == "running")
+    return Poll(_state(sound), rejected, tuple(local), held, tuple(planless), unknown, unfed)
 
 
 async def read_plant(site: Site) -> PlantState:
@@ -18,13 +65,10 @@ async def read_plant(site: Site) -> PlantState:
     readings: dict[Tag, float] = {}
     for plc, tags in wiring(site):
         async with open_link(plc) as link:
-            values = await read_tags(link, [tag for tag in tags if not tag.is_setting])
+            values = await read_tags(link, _measured(tags))
             _check(site, values)
         readings |= values
-    return PlantState(
-        {t.owner: max(0.0, t.to_metres(v)) for t, v in readings.items() if t.kind == "level"},
-        frozenset(t.owner for t, v in readings.items() if t.kind == "running" and v),
-    )
+    return _state(readings)
 
 
 async def probe(site: Site) -> list[str]:
@@ -37,6 +81,7 @@ async def probe(site: Site) -> list[str]:
         lines.append(f"PLC {plc.name} at {plc.url}: read {len(tags)} tags")
         lines += [_describe_tank(name, values) for name in plc.tanks]
         lines += [_describe_pump(name, values) for name in plc.pumps]
+        lines += _describe_plc(values)
         lines += _address_warnings(tags)
     wired = {name for plc in site.plcs for name in plc.tanks}
     unread = [tank.id for tank in site.tanks if wired and tank.id not in wired]
@@ -48,6 +93,41 @@ def check_numbers(values: dict[Tag, float]) -> None:
     for tag, value in values.items():
         if not math.isfinite(value):
             raise PlcError(f"{tag} reads {value}, which is no number; check {_suspects(tag)}")
+
+
+def _measured(tags: list[Tag]) -> list[Tag]:
+    return [tag for tag in tags if tag.kind in ("level", "running")]
+
+
+def _state(readings: dict[Tag, float]) -> PlantState:
+    return PlantState(
+        {t.owner: max(0.0, t.to_metres(v)) for t, v in readings.items() if t.kind == "level"},
+        frozenset(t.owner for t, v in readings.items() if t.kind == "running" and v),
+    )
+
+
+async def _read_each(link: Link, tags: list[Tag]) -> dict[Tag, float | BadReadingError]:
+    try:
+        return {**await read_tags(link, tags)}
+    except BadReadingError as error:
+        if len(tags) == 1:
+            return {tags[0]: error}
+    return {tag: (await _read_each(link, [tag]))[tag] for tag in tags}
+
+
+def _sift(
+    site: Site, readings: dict[Tag, float | BadReadingError]
+) -> tuple[dict[Tag, float], dict[Tag, str]]:
+    sound, doubts = {}, {}
+    for tag, reading in readings.items():
+        try:
+            if isinstance(reading, BadReadingError):
+                raise reading
+            _check(site, {tag: reading})
+            sound[tag] = reading
+        except PlcError as error:
+            doubts[tag] = str(error)
+    return sound, doubts
 
 
 def _check(site: Site, values: dict[Tag, float]) -> None:
@@ -84,6 +164,17 @@ def _describe_pump(name: str, values: dict[Tag, float]) -> str:
         state = f"speed {own['speed']:.2f}, {state}"
     warning = "" if own["start"] > own["stop"] else "; warning: start is not above stop"
     return f"Pump {name}: start {own['start']:.2f} m, stop {own['stop']:.2f} m, {state}{warning}"
+
+
+def _describe_plc(values: dict[Tag, float]) -> list[str]:
+    own = {tag.kind: value for tag, value in values.items()}
+    lines = [f"Switch: {'remote' if own['remote'] else 'local'}"] if "remote" in own else []
+    if "state" in own:
+        state = {s.value: s.name for s in State}.get(int(own["state"]), "unknown")
+        order = enumerate(in_order(values))
+        places = ", ".join(f"{at} {tag.meaning}" for at, tag in order if not tag.slot)
+        lines.append(f"Function block: {state.lower().replace('_', ' ')}; values at {places}")
+    return lines
 
 
 def _address_warnings(tags: list[Tag]) -> list[str]:

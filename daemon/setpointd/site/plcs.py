@@ -6,9 +6,11 @@ from dataclasses import replace
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
+from setpointd.site.plc_security import Secured
 from setpointd.site.section import Name, Section
+from setpointd.site.staging import staging_tags
 from setpointd.site.tags import HOURS, Kind, Tag
 from setpointd.site.tanks import PumpSection, TankSection
 from setpointd_adapters.plc.addresses import Address, Node, Register, WordOrder
@@ -29,9 +31,19 @@ def _curve(value: object) -> object:
     raise ValueError("give one tag, or a list of tags from midnight on, each in quotes")
 
 
+def _ordered(bounds: list[float]) -> list[float]:
+    if len(bounds) != 2 or bounds[0] >= bounds[1]:
+        raise ValueError("give the lowest and the highest value, in metres, like [-1.0, 6.0]")
+    return bounds
+
+
+_Bounds = Annotated[list[float], AfterValidator(_ordered)]
+
+
 class TankTags(Section):
     level: Name
     curve: Annotated[str | list[str], PlainValidator(_curve)] | None = None
+    curve_bounds_m: _Bounds | None = None
     offset: float = 0.0
     scale: float = Field(default=1.0, gt=0)
 
@@ -39,17 +51,20 @@ class TankTags(Section):
 class PumpTags(Section):
     start: Name
     stop: Name
+    start_bounds_m: _Bounds | None = None
+    stop_bounds_m: _Bounds | None = None
     running: Name | None = None
     speed: Name | None = None
     speed_scale: float = Field(default=1.0, gt=0)
 
 
-class PlcSection(Section):
+class PlcSection(Secured):
     name: Name
     protocol: Literal["opcua", "modbus"]
     url: str
-    mode: Literal["direct"] = "direct"
-    security: Literal["none"] | None = None
+    mode: Literal["direct", "staged"] = "direct"
+    staging: Name | None = None
+    remote: Name | None = None
     unit_id: int = Field(default=1, ge=0, le=255)
     type: TypeName = "float32"
     running_type: TypeName | None = None
@@ -62,7 +77,7 @@ class PlcSection(Section):
     def _consistent(self) -> Self:
         self._check_url()
         modbus = self.protocol == "modbus"
-        foreign = {"security"} if modbus else {"unit_id", "word_order", "running_type"}
+        foreign = set(Secured.model_fields) if modbus else {"unit_id", "word_order", "running_type"}
         for key in sorted(foreign & self.model_fields_set):
             raise ValueError(f'{key} has no meaning with protocol = "{self.protocol}"; remove it')
         if not modbus and self.security is None:
@@ -70,6 +85,13 @@ class PlcSection(Section):
                 'security is missing; write security = "none" to accept a link that is neither '
                 "signed nor encrypted"
             )
+        if self.mode == "staged" and self.staging is None:
+            example = "holding:1000" if modbus else "nsu=urn:plant;s=Setpointd.{name}"
+            raise ValueError(
+                f'staging is missing; name the function block\'s tags, like staging = "{example}"'
+            )
+        if self.mode == "direct" and self.staging is not None:
+            raise ValueError('staging has no meaning here; remove it, or set mode = "staged"')
         if not (self.tanks or self.pumps):
             raise ValueError("it has no tags; add a [plcs.tanks.ID] table")
         return self
@@ -96,10 +118,11 @@ class PlcSection(Section):
     def address(self, text: str, kind: Kind) -> Address:
         if self.protocol == "opcua":
             return Node.parse(text)
-        name = self.running_type if kind == "running" else None
+        is_flag = kind in ("running", "remote")
+        name = self.running_type if is_flag else None
         register = Register.parse(text, NumberType[name or self.type], self.word_order)
         tables = ("holding", "input") if kind == "level" else ("holding",)
-        if kind != "running" and register.table not in tables:
+        if not is_flag and register.table not in tables:
             raise ValueError(f"{register} cannot serve here; name a {' or '.join(tables)} register")
         return register
 
@@ -133,7 +156,10 @@ def plc_tags(
     """Every tag of the site, by the name of its PLC."""
     scales = {name: table.scale for plc in plcs for name, table in plc.tanks.items()}
     pump_scales = {pump.id: scales[tank.id] for tank in tanks for pump in tank.pumps if plcs}
-    return {plc.name: [*_tank_tags(plc, slots), *_pump_tags(plc, pump_scales)] for plc in plcs}
+    tags = {plc.name: [*_tank_tags(plc, slots), *_pump_tags(plc, pump_scales)] for plc in plcs}
+    for plc in plcs:
+        tags[plc.name] += _own_tags(plc, sum(tag.is_planned for tag in tags[plc.name]))
+    return tags
 
 
 def resolution_m(plcs: Sequence[PlcSection], tank_id: str) -> float:
@@ -198,6 +224,19 @@ def _pump_tags(plc: PlcSection, scales: dict[str, float]) -> Iterator[Tag]:
                 raise ValueError(f"plcs.{plc.name}.pumps.{name}.{kind}: {error}") from None
             scale = {"running": 1.0, "speed": table.speed_scale}.get(kind, scales[name])
             yield Tag(plc.name, kind, name, address, scale)
+
+
+def _own_tags(plc: PlcSection, values: int) -> Iterator[Tag]:
+    key = "remote"
+    try:
+        if plc.remote is not None:
+            yield Tag(plc.name, "remote", plc.name, plc.address(plc.remote, "remote"))
+        key = "staging"
+        if plc.staging is not None:
+            order = plc.word_order if plc.protocol == "modbus" else None
+            yield from staging_tags(plc.name, plc.staging, order, values)
+    except ValueError as error:
+        raise ValueError(f"plcs.{plc.name}.{key}: {error}") from None
 
 
 def _check_ids(key: str, listed: dict[str, list[str]], known: list[str], needed: list[str]) -> None:
@@ -268,7 +307,7 @@ def _check_apart(plcs: Sequence[PlcSection], tags: dict[str, list[Tag]]) -> None
                 other = taken.setdefault((plc.endpoint, plc.unit_id, cell), tag)
                 if other is not tag:
                     wide = isinstance(other.address, Register) and other.address.width > 1
-                    note = f" (a {plc.type} takes more than one register)" if wide else ""
+                    note = " (a value takes more than one register)" if wide else ""
                     raise ValueError(
                         f"plcs.{plc.name}: {tag} overlaps {other}; give each its own address{note}"
                     )

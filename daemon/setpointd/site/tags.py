@@ -1,19 +1,27 @@
 """One number in a PLC, and what it means to the site."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from setpointd_adapters.plc.addresses import Address
 
 HOURS = 24
-Kind = Literal["level", "curve", "start", "stop", "speed", "running"]
+Planned = Literal["curve", "start", "stop", "speed"]
+Request = Literal["sequence", "plan_id", "start_at", "checksum", "heartbeat", "staged"]
+Answer = Literal["ack", "result", "state", "accepted_id", "accepted"]
+Kind = Literal["level", "running", "remote", Planned, Request, Answer]
+
+ROUNDING_M = 0.0005  # Room for a float32 that holds metres above the sea.
+_PLANNED = frozenset(get_args(Planned))
+_STAGING = frozenset(get_args(Request) + get_args(Answer))
+_WRITABLE = _PLANNED | frozenset(get_args(Request))
 
 
 @dataclass(frozen=True, slots=True)
 class Tag:
     plc: str
     kind: Kind
-    owner: str  # The id of a tank (level, curve) or of a pump.
+    owner: str  # The id of a tank (level, curve) or of a pump, or the PLC's own name.
     address: Address
     scale: float = 1.0
     offset: float = 0.0
@@ -29,8 +37,21 @@ class Tag:
 
     @property
     def is_setting(self) -> bool:
-        """Whether a plan sets it. The PLC alone writes the others."""
-        return self.kind in ("curve", "start", "stop", "speed")
+        """Whether a client may write it. The PLC alone writes the others."""
+        return self.kind in _WRITABLE
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether a plan has a value for it."""
+        return self.kind in _PLANNED
+
+    @property
+    def is_staging(self) -> bool:
+        return self.kind in _STAGING
+
+    def same(self, value: float, other: float, within_m: float = ROUNDING_M) -> bool:
+        """Both are in the PLC's units."""
+        return abs(value - other) <= within_m * self.scale
 
     def to_plc(self, metres: float) -> float:
         """A speed goes the same way, as a share of the model's."""

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Mapping
 from datetime import datetime
 
-import numpy as np
-
 from setpointd.errors import UserError
 from setpointd.hydraulics.law import next_state
 from setpointd.site.plcs import plc_tags
+from setpointd.site.practice import todays_value
 from setpointd.site.schema import Site
 from setpointd.site.tags import HOURS, Kind, Tag
 from setpointd_adapters.plc.addresses import Register
@@ -28,7 +27,9 @@ class Cell:
     def __init__(self, tag: Tag, node_type: NumberType) -> None:
         self.tag = tag
         self.value = 0.0
-        self.type = NumberType.bool if tag.kind == "running" else node_type
+        self.type = NumberType.bool if tag.kind in ("running", "remote") else node_type
+        if tag.is_staging:
+            self.type = NumberType.int32
         if isinstance(tag.address, Register):
             self.type = tag.address.type
 
@@ -52,6 +53,8 @@ class Memory:
         tags = plc_tags(site.plcs, site.tanks, site.slots)
         self.cells = [Cell(tag, plc.number_type) for plc in site.plcs for tag in tags[plc.name]]
         self.running: frozenset[str] = frozenset()
+        self.tripped: set[str] = set()
+        self.stuck: set[str] = set()
         self.writes = 0
         self.faults: dict[int, type[Exception]] = {}
         self.observers: list[Callable[[Cell], None]] = []
@@ -59,16 +62,12 @@ class Memory:
         self._zone = site.zone
         self._slots = site.slots
         self._steered = [tank for tank in site.tanks if tank.pumps]
-        for tank in self._steered:
-            hours = np.arange(site.slots) * HOURS / site.slots
-            curve_m = np.interp(hours, range(HOURS), tank.baseline_curve_m or (), period=HOURS)
-            for slot, level_m in enumerate(curve_m.tolist()):
-                self.cell("curve", tank.id, slot).set(level_m)
-            for pump in tank.pumps:
-                self.cell("start", pump.id).set(pump.start_m)
-                self.cell("stop", pump.id).set(pump.stop_m)
-                if cell := self._by_meaning.get(("speed", pump.id, 0)):
-                    cell.set(pump.speed)
+        self._true_m: dict[str, float] = {}
+        for cell in self.cells:
+            if cell.tag.is_planned:
+                cell.set(todays_value(site, cell.tag))
+            elif cell.tag.kind == "remote":
+                cell.value = 1.0
 
     def cell(self, kind: Kind, owner: str, slot: int = 0) -> Cell:
         return self._by_meaning[kind, owner, slot]
@@ -80,9 +79,14 @@ class Memory:
         return fixed | {c.tag.owner: c.metres for c in self.cells if c.tag.kind == "speed"}
 
     def sense(self, levels_m: Mapping[str, float]) -> None:
+        self._true_m |= levels_m
         for tank, level_m in levels_m.items():
-            if cell := self._by_meaning.get(("level", tank, 0)):
+            if tank not in self.stuck and (cell := self._by_meaning.get(("level", tank, 0))):
                 cell.set(level_m)
+
+    def stick(self, tank: str, stuck: bool) -> None:
+        (self.stuck.add if stuck else self.stuck.discard)(tank)
+        self.sense({tank: self._true_m[tank]})
 
     def set_point_m(self, tank: str, now: datetime) -> float:
         local = now.astimezone(self._zone)
@@ -95,11 +99,13 @@ class Memory:
     def control(self, now: datetime) -> None:
         running = set()
         for tank in self._steered:
-            error_m = self.set_point_m(tank.id, now) - self.cell("level", tank.id).metres
+            shown_m = self.cell("level", tank.id).metres
+            level_m = self._true_m[tank.id] if tank.id in self.stuck else shown_m
+            error_m = self.set_point_m(tank.id, now) - level_m
             for pump in tank.pumps:
                 start, stop = self.cell("start", pump.id), self.cell("stop", pump.id)
                 runs = next_state(pump.id in self.running, error_m, start.metres, stop.metres)
-                runs = runs and pump.in_service
+                runs = runs and pump.in_service and pump.id not in self.tripped
                 if runs:
                     running.add(pump.id)
                 if cell := self._by_meaning.get(("running", pump.id, 0)):

@@ -9,7 +9,10 @@ from typing import Protocol, Self
 
 from setpointd.errors import JobError, UserError
 from setpointd.site.plcs import PlcSection
+from setpointd.site.practice import todays_value
 from setpointd.site.schema import Site
+from setpointd.site.tags import Kind
+from setpointd.softplc.block import Block
 from setpointd.softplc.memory import Cell, LinkDroppedError, Memory, WriteRefusedError
 
 
@@ -45,9 +48,17 @@ class SoftPlc:
         self._site = site
         self._first_levels_m = dict(levels_m)
         self._plant = plant
-        self._servers = AsyncExitStack()
+        self._servers: AsyncExitStack | None = None
+        self._blocks = [Block(self.memory, p.name) for p in site.plcs if p.mode == "staged"]
+        self.on_write(lambda _: self._answer())
 
     async def __aenter__(self) -> Self:
+        await self.come_online()
+        return self
+
+    async def come_online(self) -> None:
+        if self._servers is not None:
+            return
         async with AsyncExitStack() as servers:
             for endpoint in dict.fromkeys(plc.endpoint for plc in self._site.plcs):
                 plcs = [plc for plc in self._site.plcs if plc.endpoint == endpoint]
@@ -58,10 +69,15 @@ class SoftPlc:
                         f"The soft PLC cannot listen on {plcs[0].url}; choose a free port."
                     ) from error
             self._servers = servers.pop_all()
-        return self
+
+    async def go_offline(self) -> None:
+        """Stops serving. Control goes on."""
+        servers, self._servers = self._servers, None
+        if servers is not None:
+            await servers.aclose()
 
     async def __aexit__(self, *_: object) -> None:
-        await self._servers.aclose()
+        await self.go_offline()
         if self._plant is not None:
             self._plant.close()
 
@@ -81,11 +97,44 @@ class SoftPlc:
             from setpointd.site.problem import open_plant
 
             self._plant = open_plant(self._site, now, self._first_levels_m)
+        for block in self._blocks:
+            block.scan(now)
         self.memory.control(now)
         energy_kwh = self._plant.advance(self.memory.running, self.memory.speeds)
         self.memory.sense(self._plant.levels_m)
         await asyncio.sleep(0)  # On a fast clock, nothing else would give the servers a turn.
         return energy_kwh
+
+    def restart(self, todays_practice: bool = False) -> None:
+        """Loses its values to zeros, or to today's practice, which a staged PLC always loads."""
+        for cell in self.memory.cells:
+            if cell.tag.is_planned and todays_practice:
+                cell.set(todays_value(self._site, cell.tag))
+            elif cell.tag.is_planned or cell.tag.kind == "running":
+                cell.value = 0.0
+        self.memory.running = frozenset()
+        for block in self._blocks:
+            block.restart()
+
+    def stick_sensor(self, tank_id: str, stuck: bool) -> None:
+        """Freezes the published level. Control goes on with the true one."""
+        self.memory.stick(tank_id, stuck)
+
+    def trip(self, pump_id: str, tripped: bool) -> None:
+        """A tripped pump stands still from the next scan."""
+        (self.memory.tripped.add if tripped else self.memory.tripped.discard)(pump_id)
+
+    def set_local(self, local: bool) -> None:
+        """Turns the switch of every PLC that has a `remote` tag."""
+        switches = [cell for cell in self.memory.cells if cell.tag.kind == "remote"]
+        if not switches:
+            raise UserError(f"{self._site.path}: no PLC has a switch; add `remote` to [[plcs]].")
+        for cell in switches:
+            cell.value = float(not local)
+
+    def edit(self, kind: Kind, owner: str, metres: float, slot: int = 0) -> None:
+        """Changes a value as at an HMI, which counts as no client's write."""
+        self.memory.cell(kind, owner, slot).set(metres)
 
     def refuse_write(self, nth: int) -> None:
         """Refuses the nth value written from now on, counting from 1."""
@@ -98,6 +147,11 @@ class SoftPlc:
     def on_write(self, observer: Callable[[Cell], None]) -> None:
         """Calls `observer` after each value that a client has written."""
         self.memory.observers.append(observer)
+
+    def _answer(self) -> None:
+        # A real PLC scans many times a second, and so answers long before our next `scan`.
+        for block in self._blocks:
+            block.answer()
 
     def _server(self, plcs: list[PlcSection]) -> AbstractAsyncContextManager[None]:
         if plcs[0].protocol == "opcua":

@@ -1,0 +1,50 @@
+"""What a delivery is about to do, in a form that outlives the process."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Self
+
+from pydantic import TypeAdapter
+
+from setpointd.errors import JobError
+
+_FORMAT = 1
+
+
+class UnusableIntentError(JobError):
+    """The record is damaged, or the site's tags have changed. Trying again will not help."""
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    """`old` and `new` are in the PLC's units."""
+
+    plc: str
+    meaning: str
+    tag: str
+    old: float
+    new: float
+
+
+@dataclass(frozen=True, slots=True)
+class Intent:
+    writes: tuple[Write, ...]  # The values that change.
+    kept: tuple[Write, ...]  # The rest of the plan, for a PLC that restarts before a repair.
+    plan_id: int
+    start_at: int  # The plan's start, in minutes since 1970 UTC.
+    old_ids: tuple[tuple[str, int], ...] = ()  # Each staged PLC, and the id of its old plan.
+
+    def to_json(self) -> str:
+        return json.dumps({"format": _FORMAT, **asdict(self)})
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        try:
+            record = json.loads(text)
+            if record["format"] != _FORMAT:
+                raise ValueError("unknown format")
+            return TypeAdapter(cls).validate_python(record)
+        except (ValueError, LookupError, TypeError) as error:
+            raise UnusableIntentError(
+                "The record of a delivery cannot be read; check the curve and offsets at the HMI."
+            ) from error
