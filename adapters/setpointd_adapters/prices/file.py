@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from datetime import tzinfo
+from functools import lru_cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -28,7 +29,29 @@ _EXPECTED = "begin the table with the line start,price, or use ENTSO-E's export 
 
 
 def read_price_file(path: Path, zone: tzinfo, unit: Unit | None, spelling: Spelling) -> PriceSeries:
-    """`zone` is the clock of times that name none, under a heading that names none."""
+    """`zone` is the clock of times that name none, under a heading that names none.
+
+    A file that has not changed since the last call is not parsed again.
+    """
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return _parse(path, zone, unit, spelling)  # It words the mistake.
+    version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    parsed = _last_parsed(path, zone, unit, spelling)
+    if (series := parsed.get(version)) is None:
+        parsed.clear()
+        series = parsed[version] = _parse(path, zone, unit, spelling)
+    return series
+
+
+@lru_cache(maxsize=32)
+def _last_parsed(*reading: object) -> dict[tuple[int, ...], PriceSeries]:
+    """Holds one version for each way of reading a file, so a file renewed daily piles nothing up."""
+    return {}
+
+
+def _parse(path: Path, zone: tzinfo, unit: Unit | None, spelling: Spelling) -> PriceSeries:
     table = read_table(
         path, lambda header: bool(_columns(header, _START) and _columns(header, _PRICE)), _EXPECTED
     )

@@ -1,7 +1,8 @@
 """What every price source gives."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 
 class PriceInterval(NamedTuple):
@@ -19,3 +20,18 @@ class PriceSeries:
     origin: str  # For messages.
     currency: str
     intervals: tuple[PriceInterval, ...]
+    notice: str = ""  # The source's licence, or its request for credit.
+
+    def within(self, start_s: int, end_s: int) -> Self:
+        """The whole intervals that reach into that time."""
+        first = bisect_right(self.intervals, start_s, key=lambda interval: interval.end_s)
+        last = bisect_left(self.intervals, end_s, key=lambda interval: interval.start_s)
+        return replace(self, intervals=self.intervals[first:last])
+
+    def gaps(self, start_s: int, end_s: int) -> list[tuple[int, int]]:
+        gaps, reached = [], start_s
+        for interval in self.within(start_s, end_s).intervals:
+            if interval.start_s > reached:
+                gaps.append((reached, interval.start_s))
+            reached = interval.end_s
+        return [*gaps, (reached, end_s)] if reached < end_s else gaps

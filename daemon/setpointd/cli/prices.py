@@ -14,7 +14,10 @@ def prices(site_file: SiteArgument, date: DateOption) -> None:
     day = parse_date(date)
     site = load_site(site_file)
     found = day_prices(site, Horizon.whole_day(day, site.zone))
-    print(f"{len(found.intervals)} intervals, in {found.currency}/MWh", file=sys.stderr)
+    count = len(found.intervals)
+    print(f"{count} intervals, in {found.currency}/MWh, from {found.source}", file=sys.stderr)
+    if found.notice:
+        print(found.notice, file=sys.stderr)
     print("start,price")
     for price in found.intervals:
         print(f"{price.start.astimezone(site.zone).isoformat()},{_digits(price.per_kwh * 1000)}")
