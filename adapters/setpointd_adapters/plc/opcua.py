@@ -6,10 +6,14 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import TypeVar
 
 from asyncua import Client, ua
+from cryptography import x509
 
+from setpointd_adapters.errors import UserError
+from setpointd_adapters.plc import opcua_security
 from setpointd_adapters.plc.addresses import Node
-from setpointd_adapters.plc.connection import TIMEOUT_S, PlcError
+from setpointd_adapters.plc.connection import TIMEOUT_S, BadReadingError, PlcError
 from setpointd_adapters.plc.numbers import NumberType
+from setpointd_adapters.plc.session import Security, Session
 
 # Each failure becomes one PlcError; the library's own account would only repeat it.
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)
@@ -29,23 +33,47 @@ VARIANTS = {
 }
 _TYPES = {variant: number_type for number_type, variant in VARIANTS.items()}
 _Item = TypeVar("_Item")
+_UNREACHED = "cannot be reached", "check the url, the security and that the PLC is on"
+# These tell of a wrong tag or missing rights. Any other status is the value's quality.
+_SETUP_FAULTS = {
+    "BadNodeIdUnknown",
+    "BadNodeIdInvalid",
+    "BadAttributeIdInvalid",
+    "BadNotReadable",
+    "BadUserAccessDenied",
+    "BadSecurityModeInsufficient",
+}
 
 
 @asynccontextmanager
-async def connect(url: str, timeout_s: float = TIMEOUT_S) -> AsyncIterator["OpcUaConnection"]:
-    client = Client(url, timeout=timeout_s)
+async def connect(
+    url: str, timeout_s: float = TIMEOUT_S, session: Session | None = None
+) -> AsyncIterator["OpcUaConnection"]:
+    session = session or Session()
+    client = opcua_security.DiscreetClient(url, timeout=timeout_s)
     client.name = client.description = "setpointd"
     # A PLC has few sessions, and one cut off by a dropped link is held until it expires.
     client.session_timeout = 30_000
     try:
-        with _failing("cannot be reached", "check the url, the security and that the PLC is on"):
-            await client.connect()
+        with _failing(*_UNREACHED):
+            if session.security:
+                await opcua_security.secure(client, session.security)
+            try:
+                await client.connect()
+            except Exception as error:
+                await opcua_security.explain(error, url, timeout_s, session.security)
+                raise
             namespaces = await client.get_namespace_array()
             limits = await _limits(client)
-        yield OpcUaConnection(client, namespaces, *limits)
+        yield OpcUaConnection(client, namespaces, session.max_ages_s, *limits)
     finally:
         with suppress(Exception):  # The work is done or has failed; a bad goodbye changes neither.
             await client.disconnect()
+
+
+async def server_certificate(url: str, timeout_s: float, security: Security) -> x509.Certificate:
+    with _failing(*_UNREACHED):
+        return await opcua_security.offered_certificate(url, timeout_s, security)
 
 
 def node_id(node: Node, namespaces: Sequence[str]) -> ua.NodeId:
@@ -63,10 +91,16 @@ def node_id(node: Node, namespaces: Sequence[str]) -> ua.NodeId:
 
 class OpcUaConnection:
     def __init__(
-        self, client: Client, namespaces: list[str], most_reads: int, most_writes: int
+        self,
+        client: Client,
+        namespaces: list[str],
+        max_ages_s: Mapping[Node, float],
+        most_reads: int,
+        most_writes: int,
     ) -> None:
         self._client = client
         self._namespaces = namespaces
+        self._max_ages_s = max_ages_s
         self._most_reads = most_reads
         self._most_writes = most_writes
 
@@ -112,14 +146,32 @@ class OpcUaConnection:
             with _failing(f"the read of {chunk[0]} failed", "check the link"):
                 replies = await self._client.uaclient.read_attributes(ids, ua.AttributeIds.Value)
                 held |= {n: _numeric(n, reply) for n, reply in zip(chunk, replies, strict=True)}
+                for node, reply in zip(chunk, replies, strict=True):
+                    if node in self._max_ages_s:
+                        await self._check_age(node, reply)
         for node in addresses:
             _check_shape(node, held[node.whole].Value)
         return held
 
+    async def _check_age(self, node: Node, reply: ua.DataValue) -> None:
+        """By the server's own clock, which may be far from ours."""
+        if reply.SourceTimestamp is None:
+            raise PlcError(f"{node} comes with no source timestamp; remove max_age_s")
+        clock = self._client.get_node(ua.ObjectIds.Server_ServerStatus_CurrentTime)
+        age_s = (await clock.read_value() - reply.SourceTimestamp).total_seconds()
+        if age_s > self._max_ages_s[node]:
+            raise BadReadingError(
+                f"{node} is stale: {age_s:.0f} s old, and max_age_s is "
+                f"{self._max_ages_s[node]:g}; check the sensor and its link"
+            )
+
 
 def _numeric(node: Node, reply: ua.DataValue) -> ua.Variant:
     if reply.StatusCode is not None and not reply.StatusCode.is_good():
-        raise PlcError(f"{node} cannot be read ({reply.StatusCode.name}); check the tag")
+        status = reply.StatusCode.name
+        if status in _SETUP_FAULTS:
+            raise PlcError(f"{node} cannot be read ({status}); check the tag")
+        raise BadReadingError(f"{node} is not of good quality ({status}); check its source")
     if reply.Value is None or reply.Value.Value is None or reply.Value.VariantType not in _TYPES:
         raise PlcError(f"{node} holds no number; check the tag")
     return reply.Value
@@ -157,7 +209,7 @@ def _chunks(items: list[_Item], most: int) -> list[list[_Item]]:
 def _failing(what: str, remedy: str) -> Iterator[None]:
     try:
         yield
-    except PlcError:
+    except (PlcError, UserError):
         raise
     except Exception as error:  # asyncua raises even a bare Exception for a lost request.
         cause = "no answer" if isinstance(error, TimeoutError) else str(error)

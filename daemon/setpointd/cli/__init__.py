@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from setpointd.cli import check, demo, plan, prices, run, show
+from setpointd.cli import certificate, check, demo, plan, prices, run, show
 from setpointd.errors import JobError, UserError
 
 app = typer.Typer(
@@ -15,6 +15,7 @@ app = typer.Typer(
 )
 for command in (demo.demo, check.check, prices.prices, plan.plan, run.run, show.show):
     app.command()(command)
+app.command()(certificate.certificate)
 
 
 def main() -> None:

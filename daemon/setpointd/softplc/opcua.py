@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any
 
 from asyncua import Server, ua
@@ -14,6 +15,7 @@ from asyncua.ua.ua_binary import struct_from_binary, struct_to_binary
 
 from setpointd.site.plcs import PlcSection
 from setpointd.softplc.memory import Cell, LinkDroppedError, Memory, WriteRefusedError
+from setpointd.softplc.opcua_security import secure
 from setpointd_adapters.plc.addresses import Node
 from setpointd_adapters.plc.opcua import VARIANTS, node_id
 
@@ -27,7 +29,7 @@ async def serve(plcs: list[PlcSection], memory: Memory) -> AsyncIterator[None]:
     await server.init()
     server.set_endpoint(plcs[0].url)
     server.set_server_name("setpointd soft PLC")
-    server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+    await secure(server, [plc.session().security for plc in plcs])
     names = {plc.name for plc in plcs}
     variables = await _add_variables(server, [c for c in memory.cells if c.tag.plc in names])
     server.iserver.attribute_service = _Attributes(server, variables, memory)
@@ -58,9 +60,14 @@ async def _add_variables(server: Server, cells: list[Cell]) -> dict[ua.NodeId, l
         variable = await server.nodes.objects.add_variable(name, label, _variant(held))
         await variable.set_writable(held[0].tag.is_setting)
         server.iserver.aspace.set_attribute_value_callback(
-            name, ua.AttributeIds.Value, lambda at, _: ua.DataValue(_variant(variables[at]))
+            name, ua.AttributeIds.Value, lambda at, _: _reading(variables[at])
         )
     return variables
+
+
+def _reading(cells: list[Cell]) -> ua.DataValue:
+    now: Any = datetime.now(UTC)
+    return ua.DataValue(_variant(cells), SourceTimestamp=now)
 
 
 def _variant(cells: list[Cell]) -> ua.Variant:

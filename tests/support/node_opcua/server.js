@@ -1,31 +1,47 @@
 // Usage: node server.js PORT PKI_FOLDER. Prints "ready", then each write as "wrote NAME VALUE".
-const { OPCUAServer, OPCUACertificateManager, DataType } = require("node-opcua");
+// It trusts the clients in PKI_FOLDER/server/trusted/certs, and knows one user.
+const { OPCUAServer, OPCUACertificateManager, DataType, StatusCodes, SecurityPolicy } =
+  require("node-opcua");
 
 async function main() {
   const [port, folder] = process.argv.slice(2);
-  const store = (name) => new OPCUACertificateManager({ rootFolder: `${folder}/${name}` });
+  const store = (name) =>
+    new OPCUACertificateManager({
+      rootFolder: `${folder}/${name}`,
+      automaticallyAcceptUnknownCertificate: false,
+    });
   const server = new OPCUAServer({
     port: Number(port),
     host: "127.0.0.1",
     hostname: "127.0.0.1",
     serverCertificateManager: store("server"),
     userCertificateManager: store("users"),
+    securityPolicies: [
+      SecurityPolicy.None,
+      SecurityPolicy.Basic256Sha256,
+      SecurityPolicy.Aes128_Sha256_RsaOaep,
+      SecurityPolicy.Aes256_Sha256_RsaPss,
+    ],
+    userManager: { isValidUser: (user, password) => user === "planner" && password === "pässword" },
     serverCapabilities: { operationLimits: { maxNodesPerWrite: 5, maxNodesPerRead: 7 } },
   });
   await server.initialize();
   const space = server.engine.addressSpace;
   const plant = space.registerNamespace("urn:plant");
-  const add = (name, dataType, value) => {
+  const add = (name, dataType, value, status = StatusCodes.Good, time = new Date()) => {
     const node = plant.addVariable({
       organizedBy: space.rootFolder.objects,
       nodeId: `s=${name}`,
       browseName: name,
       dataType,
     });
-    node.setValueFromSource({ dataType, value });
+    node.setValueFromSource({ dataType, value }, status, time);
     node.on("value_changed", (data) => console.log(`wrote ${name} ${data.value.value}`));
   };
   add("Tower.Level", DataType.Double, 4.25);
+  add("Broken", DataType.Double, 4.25, StatusCodes.BadSensorFailure);
+  add("Doubtful", DataType.Double, 4.25, StatusCodes.UncertainLastUsableValue);
+  add("HourOld", DataType.Double, 4.25, StatusCodes.Good, new Date(Date.now() - 3600e3));
   for (let hour = 0; hour < 24; hour++) {
     add(`Tower.SP${String(hour).padStart(2, "0")}`, DataType.Float, 3);
   }
