@@ -60,7 +60,7 @@ def fetch(
         except Exception as error:
             outcome.set_exception(error)
 
-    # On a thread of its own, since a name look-up cannot be cancelled and the caller may have a loop.
+    # On its own thread: a name look-up cannot be cancelled, and the caller may have a loop.
     Thread(target=lambda: asyncio.run(exchange()), name="fetch", daemon=True).start()
     try:
         return outcome.result(bounds.deadline_s + 1)

@@ -9,6 +9,8 @@ from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 from zoneinfo import ZoneInfo
 
+from tests.support.sites import write_site
+
 _HOUR = timedelta(hours=1)
 _NO_DATA = (
     b"<Acknowledgement_MarketDocument><Reason><code>999</code>"
@@ -101,3 +103,15 @@ class PriceServer:
         if callable(self.prices):
             return self.prices(hour)
         return self.prices[hour.astimezone(self.zone).hour]
+
+
+def site_with_prices(folder, prices, timezone="Europe/Stockholm"):
+    """The path of a site whose `[prices]` table holds that text."""
+    file = 'source = "file"\npath = "prices.csv"\nunit = "EUR/MWh"'
+    return write_site(folder, {file: prices, "Europe/Stockholm": timezone})
+
+
+def service(server, source="entsoe", zone="SE3"):
+    """The keys for a service at `server`. ENTSO-E's token is read from PRICE_TOKEN."""
+    more = {"entsoe": 'token_env = "PRICE_TOKEN"\n', "nordpool": "opt_in = true\n"}
+    return f'source = "{source}"\nzone = "{zone}"\nurl = "{server.url}"\n' + more.get(source, "")

@@ -67,9 +67,10 @@ class Entsoe(PriceService):
         return self._prices(root, code, int(start.timestamp()), int(end.timestamp()))
 
     def _prices(self, root: Element, code: str, start_s: int, end_s: int) -> PriceSeries:
-        currencies, intervals = set(), set()
+        currencies: set[str] = set()
+        intervals: set[PriceInterval] = set()
         for series in root.iterfind("TimeSeries"):
-            # Sequence 2 is EXAA's earlier auction: alone, it means that the market's is yet to come.
+            # Sequence 2 is EXAA's earlier auction: alone, it means that the market's is to come.
             if (
                 _text(series, _CONTRACT, _DAY_AHEAD) != _DAY_AHEAD
                 or _text(series, _SEQUENCE, "1") != "1"

@@ -47,7 +47,7 @@ def read_price_file(path: Path, zone: tzinfo, unit: Unit | None, spelling: Spell
 
 @lru_cache(maxsize=32)
 def _last_parsed(*reading: object) -> dict[tuple[int, ...], PriceSeries]:
-    """Holds one version for each way of reading a file, so a file renewed daily piles nothing up."""
+    """One version for each way of reading a file, so a file renewed daily piles nothing up."""
     return {}
 
 

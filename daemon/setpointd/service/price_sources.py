@@ -72,7 +72,7 @@ class Source:
             what = missing if series.intervals else "no matching data"
             raise JobError(
                 f"{self.name} has not published {self.section.zone}'s prices for {horizon.day} "
-                f"({what}); a day's prices come at about 13:00 Central European time the day before."
+                f"({what}); they are due at about 13:00 Central European time the day before."
             )
         held = "It holds no prices at all."
         if series.intervals:

@@ -98,7 +98,8 @@ class SourceSection(Section):
                 raise ValueError(f'{key} does not apply to source "{self.source}"; remove it')
         if self.source == "entsoe" and eic_code(self.zone) is None:
             raise ValueError(
-                f"zone {self.zone!r} is not known; give its EIC code, or one of {', '.join(EIC_CODES)}"
+                f"zone {self.zone!r} is not known; give its EIC code, "
+                f"or one of {', '.join(EIC_CODES)}"
             )
         if self.source == "elprisetjustnu" and self.zone not in CROWNS:
             raise ValueError(f"zone {self.zone!r} is not served; use one of {', '.join(CROWNS)}")
