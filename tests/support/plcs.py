@@ -57,6 +57,22 @@ running = "coil:3"
 """
 
 
+def with_keys(plcs, mode="direct", remote=False):
+    """`OPCUA` or `MODBUS` in that mode, and with a local/remote switch if asked for."""
+    modbus = "modbus" in plcs
+    keys = f'mode = "{mode}"\n'
+    if mode == "staged":
+        keys += f'staging = "{"holding:1000" if modbus else "nsu=urn:plant;s=Block.{name}"}"\n'
+    if remote:
+        keys += f'remote = "{"discrete:0" if modbus else "nsu=urn:plant;s=Remote"}"\n'
+    return plcs.replace("[plcs.tanks.", f"{keys}[plcs.tanks.", 1)
+
+
+def in_force(soft):
+    """The curves, offsets and speeds that the soft PLC runs on."""
+    return [cell.value for cell in soft.memory.cells if cell.tag.is_planned]
+
+
 def site_with(folder, plcs, site=SITE):
     """Each PORT in `plcs` becomes a free one."""
     while "PORT" in plcs:
