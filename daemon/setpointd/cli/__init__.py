@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from setpointd.cli import certificate, check, demo, plan, prices, run, show
+from setpointd.cli import certificate, check, consent, demo, plan, prices, run, show, status
 from setpointd.errors import JobError, UserError
 
 app = typer.Typer(
@@ -13,9 +13,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, check.check, prices.prices, plan.plan, run.run, show.show):
+for command in (
+    demo.demo,
+    check.check,
+    prices.prices,
+    plan.plan,
+    run.run,
+    status.status,
+    show.show,
+    status.audit,
+    consent.approve,
+    consent.resume,
+    certificate.certificate,
+):
     app.command()(command)
-app.command()(certificate.certificate)
 
 
 def main() -> None:

@@ -49,6 +49,7 @@ def plan(
     for path in (out, csv, html):
         require_writable(path, site_file, site.site.network)
     horizon = site.horizon(midnight(parse_date(date), site.zone))
+    site = site.under(site.overrides_at(horizon.start, horizon.end))
     state = start_state(site, level, running)
     prices = day_prices(site, horizon)
     past = Past(peak_kw=peak_so_far)

@@ -26,13 +26,15 @@ def run(
     sites = [load_site(path) for path in site_files]
     for site in sites:
         check_model(site)
-    cycles = open_cycles(sites, SystemClock())
+    cycles = open_cycles(sites, SystemClock(), beats=not once)
     asyncio.run(serve(cycles, once=once))
     if not once:
         return
     for cycle in cycles:
         if cycle.plan is not None and cycle.error is None:
             print(summarise(cycle.plan))
+            if cycle.holds:
+                print(f"Nothing is written: {', '.join(cycle.holds)}.")
     # The log has already told each failure.
     if errors := [cycle.error for cycle in cycles if cycle.error is not None]:
         raise typer.Exit(2 if any(isinstance(error, UserError) for error in errors) else 1)

@@ -12,6 +12,9 @@ from setpointd.errors import JobError
 def show(
     site_file: SiteArgument,
     as_json: Annotated[bool, typer.Option("--json", help="Print it as a plan file.")] = False,
+    newest: Annotated[
+        bool, typer.Option("--newest", help="The newest plan, even a draft or mere advice.")
+    ] = False,
 ) -> None:
     """Print the plan in force: the last one that reached the PLCs."""
     from setpointd.cli.summary import summarise
@@ -21,22 +24,22 @@ def show(
     from setpointd.site.loading import load_site
 
     site = load_site(site_file)
-    last = Store(site.state_dir).in_force()
-    if last is None:
-        raise JobError(f"{site_file}: no plan has been delivered yet; use `setpointd run --once`.")
-    if last.plan.horizon.end <= SystemClock().now():
+    with Store(site.state_dir) as store:
+        kept = store.newest() if newest else store.in_force()
+        unwritten, interrupted = store.waiting(), store.open_delivery()
+    if kept is None:
+        remedy = "--newest shows one that was not" if unwritten else "use `setpointd run --once`"
+        raise JobError(f"{site_file}: no plan has been delivered yet; {remedy}.")
+    if kept.plan.horizon.end <= SystemClock().now():
+        day = kept.plan.horizon.day
+        print(f"warning: this plan was for {day}; see `setpointd status`.", file=sys.stderr)
+    if interrupted:
         print(
-            f"warning: this plan was for {last.plan.horizon.day}, and none has replaced it; "
-            "see that the daemon is running, and read its log.",
-            file=sys.stderr,
-        )
-    if not last.is_latest:
-        print(
-            "warning: a later delivery failed or has not finished; read the daemon's log.",
-            file=sys.stderr,
+            "warning: a later delivery has not finished; see `setpointd status`.", file=sys.stderr
         )
     if as_json:
-        print(to_json(last.plan).rstrip())
+        print(to_json(kept.plan).rstrip())
     else:
-        print(summarise(last.plan))
-        print(f"Delivered {last.at.astimezone(site.zone):%Y-%m-%d %H:%M %Z}.")
+        print(summarise(kept.plan))
+        made = f"{kept.made_at.astimezone(site.zone):%Y-%m-%d %H:%M %Z}"
+        print(f"Plan {kept.id}, made {made}: {kept.reason}.")

@@ -82,6 +82,7 @@ async def run_trial(site: Site, first: date, days: int, on_plan: Callable[[Plan]
                 price = next(p.per_kwh for p in plan.prices if p.start <= now < p.end)
                 await trial.steered.scan(plc, now, price)
                 await trial.baseline.scan(untouched, now, price)
+    cycle.close()
     untouched.plant.close()
     return trial
 

@@ -22,6 +22,8 @@ _PAST_THE_BREACH = 180  # Scans, so that a search cannot merely put a breach off
 class NoSafePlanError(JobError):
     """No candidate passed the gate."""
 
+    breaches = ""  # The message's list of what the closest one breaks.
+
 
 class Admission:
     """Remembers every verdict, and hands the evaluator each demand that broke a limit."""
@@ -53,6 +55,13 @@ class Admission:
         ):
             self.consider([today.settings])
 
+    def waive(self) -> tuple[Finding, ...]:
+        """Lets the last candidate pass, on an operator's word, if EPANET could run it at all."""
+        last = self.verdicts[-1]
+        if last.trace is not None:
+            self.verdicts[-1] = replace(last, findings=())
+        return last.breaches
+
     @property
     def passed(self) -> bool:
         return any(not verdict.breaches for verdict in self.verdicts)
@@ -60,12 +69,13 @@ class Admission:
     def best(self) -> Verdict:
         best, problem = min(self.verdicts, key=self._gate.score), self._gate.problem
         if best.breaches:
-            lines = (breach.describe(problem.horizon) for breach in best.breaches)
-            raise NoSafePlanError(
-                f"no safe plan was found for {problem.site}. The closest one breaks\n  "
-                + "\n  ".join(lines)
-                + "\nEase that limit in the site file, or check the start level and the model."
+            lines = "\n".join(f"  {breach.describe(problem.horizon)}" for breach in best.breaches)
+            error = NoSafePlanError(
+                f"no safe plan was found for {problem.site}. The closest one breaks\n{lines}\n"
+                "Ease that limit in the site file, or check the start level and the model."
             )
+            error.breaches = lines
+            raise error
         return best
 
     def _left_alone(self, verdict: Verdict) -> Verdict:

@@ -94,6 +94,8 @@ class Plan:
     binding: tuple[Binding, ...] = ()
     uncertainty: float = 0.0
     margin_cost: float | None = None  # What uncertainty and reserve add to the bill, if known.
+    price_source: str = ""
+    estimated: bool = False  # Its prices are a guess, since no source had the day.
     notes: tuple[str, ...] = ()  # What a reader should know, a sentence each.
 
     @property

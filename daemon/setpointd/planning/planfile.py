@@ -73,6 +73,8 @@ def to_document(plan: Plan) -> dict[str, Any]:
         "uncertainty": plan.uncertainty,
         "binding": [asdict(b) | {"time": b.time and local(b.time)} for b in plan.binding],
         "explanation": explain(plan),
+        "price_source": plan.price_source,
+        "prices_estimated": plan.estimated,
         "notes": plan.notes,
         "tanks": [tank(each) for each in plan.tanks],
         "prices": [
@@ -110,6 +112,8 @@ def from_json(text: str) -> Plan:
         ),
         uncertainty=document["uncertainty"],
         margin_cost=document["cost"]["margin"],
+        price_source=document["price_source"],
+        estimated=document["prices_estimated"],
         notes=tuple(document["notes"]),
     )
 

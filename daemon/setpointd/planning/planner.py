@@ -11,6 +11,7 @@ from setpointd.planning.admission import Admission
 from setpointd.planning.assembly import assemble
 from setpointd.planning.evaluator import Evaluator
 from setpointd.planning.gate import Gate
+from setpointd.planning.limits.finding import Finding
 from setpointd.planning.plan import Plan
 from setpointd.planning.problem import Problem, Settings, TankSpec
 from setpointd.planning.reach import reach
@@ -55,9 +56,21 @@ def solve(problem: Problem, method: str, seed: int, progress: Progress) -> Plan:
     return _plan(problem, search, method, seed)
 
 
-def verify(problem: Problem, settings: Settings, method: str) -> Plan:
-    """Settings that no search made, such as an operator's, through the same gate."""
-    return _plan(problem, lambda _, __, admission: admission.consider([settings]), method, 0)
+def verify(problem: Problem, settings: Settings, method: str, *, force: bool = False) -> Plan:
+    """Settings that no search made, such as an operator's, through the same gate.
+
+    With `force`, what they break is noted in the plan instead of refusing it.
+    """
+    waived: list[Finding] = []
+
+    def propose(_: Gate, __: Evaluator | None, admission: Admission) -> None:
+        admission.consider([settings])
+        if force:
+            waived.extend(admission.waive())
+
+    plan = _plan(problem, propose, method, 0)
+    notes = (f"Forced past {finding.describe(problem.horizon)}." for finding in waived)
+    return replace(plan, notes=(*notes, *plan.notes))
 
 
 def _plan(

@@ -1,6 +1,6 @@
 """Everything that a plan is made from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -163,6 +163,32 @@ class Problem:
             speed=np.array([pump.speed for pump in self.pumps]),
         )
         return self._parked(today)
+
+    def settings_of(self, plan: Plan) -> Settings:
+        """Today's practice stands in for what the plan lacks, or has out of service."""
+        today, tanks = self.baseline, {tank.id: tank for tank in plan.steered}
+        pumps = {pump.id: pump for tank in tanks.values() for pump in tank.pumps if pump.in_service}
+        slots_m, columns = (
+            today.slots_m.copy(),
+            np.array([today.start_m, today.stop_m, today.speed]),
+        )
+        for index, tank in enumerate(self.tanks):
+            if tank.id in tanks and plan.horizon.slots == self.horizon.slots:
+                slots_m[index] = tanks[tank.id].slots_m
+        for index, spec in enumerate(self.pumps):
+            if pump := pumps.get(spec.id):
+                columns[:, index] = pump.start_m, pump.stop_m, pump.speed
+        return Settings(slots_m, *columns)
+
+    def with_curves(self, hourly_m: Mapping[str, Sequence[float]]) -> Settings:
+        """Today's practice, with these tanks' 24 set-points in place of their own."""
+        tanks = (replace(t, baseline_m=tuple(hourly_m.get(t.id, t.baseline_m))) for t in self.tanks)
+        return replace(self, tanks=tuple(tanks)).baseline
+
+    def ending_anywhere(self) -> "Problem":
+        """Without the end level and the turnover, which no customer's supply depends on."""
+        tanks = (replace(tank, end_level_m=None, min_turnover_m3=0.0) for tank in self.tanks)
+        return replace(self, tanks=tuple(tanks))
 
     @cached_property
     def knot_scans(self) -> Ints:

@@ -1,180 +1,232 @@
-"""One site's cycle: read the plant, plan, deliver, record."""
+"""One site's cycle: each tick reads the plant, and starts the one job that is due."""
 
 import asyncio
-import hashlib
 import logging
-import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import Future
-from dataclasses import asdict, replace
 from datetime import timedelta
-from typing import TypeVar
 
-from setpointd.errors import JobError, UserError
+from setpointd.errors import JobError
 from setpointd.planning.horizon import Horizon
-from setpointd.planning.plan import Plan, PlantState
+from setpointd.planning.plan import Plan
+from setpointd.service.alerts import Alerts
+from setpointd.service.child import plan_in_child
+from setpointd.service.clerk import Clerk
 from setpointd.service.clock import Clock
-from setpointd.service.delivery import deliver
-from setpointd.service.due import Action, SiteState, due, whole_minute
-from setpointd.service.history import History
-from setpointd.service.past import recall
-from setpointd.service.planner import make_plan
-from setpointd.service.plant import read_plant
-from setpointd.service.points import plan_points, sample_points
-from setpointd.service.prices import day_prices
-from setpointd.service.store import Store
-from setpointd.service.trouble import Trouble
+from setpointd.service.courier import Courier
+from setpointd.service.desk import Desk, Planner, covers
+from setpointd.service.due import ASK_AGAIN_AFTER, Action, Rest, due
+from setpointd.service.lock import lock_site
+from setpointd.service.lookout import Lookout
+from setpointd.service.policy import Policy
+from setpointd.service.site_watch import SiteWatch, same_wiring
+from setpointd.service.store import DRAFT, Kept, Store
 from setpointd.site.schema import Site
-from setpointd_adapters.influx import Point
 
-_T = TypeVar("_T")
+FIRST_REST = timedelta(minutes=2)
+_LONGEST_REST = timedelta(hours=1)
+_PRICES_LATE = timedelta(hours=6)  # Before midnight.
+_WRITING = (Action.REPAIR, Action.DELIVER, Action.RESTORE)
 
 
 class Cycle:
-    """Planning goes on beside the ticks, so that sampling does not pause for it.
+    """Jobs go on beside the ticks, so that sampling does not pause for a plan.
 
-    Sites that share `turn` plan one at a time. `error` is the last tick's failure, if any.
+    With `beats` off, no heartbeat is written. `error` is the last tick's failure, if any.
     """
 
-    def __init__(self, site: Site, clock: Clock, turn: asyncio.Lock | None = None) -> None:
-        if not site.plcs:
-            raise UserError(
-                f"{site.path}: plcs is missing; add a [[plcs]] table, "
-                "or use `setpointd plan`, which needs no PLC."
-            )
-        self.site = site
-        self.plan: Plan | None = None
-        self.reading: PlantState | None = None
-        self.error: Exception | None = None
-        self._clock = clock
-        self._turn = turn or asyncio.Lock()
+    def __init__(
+        self, site: Site, clock: Clock, planner: Planner = plan_in_child, *, beats: bool = True
+    ) -> None:
+        self._watch, self._clock, self._beats = SiteWatch(site), clock, beats
+        self._lock = lock_site(site)
         self._log = logging.getLogger("setpointd").getChild(site.site.name)
-        self._reading_trouble = Trouble(self._log, "reading the PLC")
-        self._planning_trouble = Trouble(self._log, "the new plan")
-        self._history = History(site.influx.sink(), self._log) if site.influx else None
-        self._planning: asyncio.Task[None] | None = None
-        self._writing = asyncio.Lock()
-        self._settings = _digest(site)
-        self._store = Store(site.state_dir)
-        self._store.create()
-        last = self._store.in_force()
-        if last and last.is_latest and last.settings == self._settings:
-            self.plan = last.plan
-        self._state = SiteState(in_force=self.plan.horizon if self.plan else None)
+        self._store = store = Store(site.state_dir, daemon=True)
+        self.alerts = Alerts(site.site.name, store, clock, self._log)
+        self._courier = Courier(site, store, clock)
+        self._lookout = Lookout(store, self.alerts, self._courier)
+        self._desk = Desk(self._watch, store, self.alerts, clock, planner)
+        self._policy = Policy(self._watch, store, self._courier, self._lookout, self._desk)
+        self.clerk = Clerk(self._watch, store, self.alerts, self._log)
+        self.error: Exception | None = None
+        self._job: asyncio.Task[None] | None = None
+        self._wire = asyncio.Lock()  # A look in the middle of a delivery would see two plans.
+        self._ticking = self._stopped = False
+
+    @property
+    def site(self) -> Site:
+        return self._watch.site
+
+    @property
+    def plan(self) -> Plan | None:
+        """Today's newest, whether or not it could be written."""
+        kept = self._policy.newest(self._clock.now()) or self._courier.held
+        return kept.plan if kept else None
+
+    @property
+    def holds(self) -> list[str]:
+        """Why nothing is written, if anything."""
+        return self._policy.holds(self._clock.now())
 
     async def tick(self) -> None:
-        actions = due(self._clock.now(), self._state)
-        self.error = None
-        try:
-            if Action.SAMPLE in actions:
-                await self._sample()
-        except Exception as error:
-            self.error = error
-            self._reading_trouble.report(error)
+        if self._ticking:
             return
-        if Action.PLAN in actions:
-            self._state = replace(self._state, planning=True)
-            self._planning = asyncio.create_task(self._renew())
+        self._ticking = True
+        try:
+            await self._tick()
+            self.alerts.set("setpointd", None)
+        except Exception as error:  # Even a bug of ours must not end the other sites' control.
+            self.error = error
+            self.alerts.set("setpointd", error)
+        finally:
+            self._ticking = False
 
     async def settle(self) -> None:
         """Waits for the work that the last tick began."""
-        if self._planning is not None:
+        if self._job is not None:
             # Shielded: whoever gives up waiting must not cut a delivery short.
-            await asyncio.shield(self._planning)
-        if self._history is not None:
-            await self._history.settle()
+            await asyncio.shield(self._job)
+        await self.clerk.settle()
 
     async def stop(self) -> None:
-        """Abandons a search, but lets a delivery finish."""
-        async with self._writing:
-            if self._planning is not None:
-                self._planning.cancel()
-                await asyncio.wait([self._planning])
-                self._planning = None
-        await self.settle()
+        """Abandons a search, but lets a delivery finish or be undone."""
+        self._stopped = True
+        async with self._wire:
+            if self._job is not None:
+                self._job.cancel()
+                await asyncio.wait([self._job])
+                self._job = None
+        self.close()
 
-    async def _sample(self) -> None:
+    def close(self) -> None:
+        self.clerk.close()
+        self._store.db.close()
+        self._lock.release()
+
+    async def _tick(self) -> None:
+        before = self.site
+        if await self._watch.reload():
+            self._log.info("read the site file anew")
+            self._policy.failed = None
+            if (self.site.prices, self.site.zone) != (before.prices, before.zone):
+                self._desk.renew_feed()
+        self.alerts.set("site file", self._watch.error)
+        if not self._wire.locked():
+            async with self._wire:
+                await self._look()
+            self.clerk.sampled(self._lookout.sample, self._clock.now())
+        self.error = self._lookout.error
+        if (self._job is None or self._job.done()) and self._due():
+            self._job = asyncio.create_task(self._work())
+        self._report()
+
+    async def _look(self) -> None:
+        now, held = self._clock.now(), self._courier.held
+        site = self._watch.at(now)
+        comparable = held is not None and same_wiring(held.settings, self._watch.digest(now))
+        # Hands off, the heartbeat goes on: without it the PLC would change its own curve.
+        beat = self._beats and not site.daemon.advisory
+        await self._lookout.look(site, now, beat=beat, comparable=comparable)
+        self._policy.notice(now)
+
+    def _due(self) -> Action | None:
         now = self._clock.now()
-        self.reading = await read_plant(self.site)
-        self._reading_trouble.clear()
-        self._state = replace(self._state, sampled_at=now)
-        self._record(sample_points(self.site, self.reading, whole_minute(now)))
-
-    async def _renew(self) -> None:
-        try:
-            plan = await self._search()
-            async with self._writing:
-                await self._deliver(plan)
-        except Exception as error:  # Even a bug of ours must not end the other sites' control.
-            self.error = error
-            self._planning_trouble.report(error)
-            self._state = replace(self._state, planning=False, failed_at=self._clock.now())
-        else:
-            self._planning_trouble.clear()
-            self.plan = plan
-            self._state = SiteState(in_force=plan.horizon, sampled_at=self._state.sampled_at)
-
-    async def _search(self) -> Plan:
-        async with self._turn:
-            while True:
-                plan = await self._plan_from_now()
-                # A search that ran past midnight made a plan for a day that is over.
-                if self._clock.now() < plan.horizon.end:
-                    return plan
-
-    async def _plan_from_now(self) -> Plan:
-        site = self.site
-        horizon = site.horizon(self._clock.now())
-        state = await read_plant(site)
-        self._log.info("planning from %s", f"{horizon.start.astimezone(site.zone):%Y-%m-%d %H:%M}")
-        return await _off_loop(lambda: self._make_plan(horizon, state))
-
-    def _make_plan(self, horizon: Horizon, state: PlantState) -> Plan:
-        # The month's plans give its peak, and on the first, yesterday's gives the last switches.
-        plans = self._store.delivered_since(horizon.day.replace(day=1) - timedelta(days=1))
-        past = recall(plans, horizon, state, self.site.bill.peak_so_far_kw)
-        return make_plan(self.site, horizon, day_prices(self.site, horizon), state, past)
-
-    async def _deliver(self, plan: Plan) -> None:
-        number = self._store.begin_delivery(plan, self._settings, self._clock.now())
-        try:
-            delivery = await deliver(self.site, plan)
-        except (JobError, UserError) as error:
-            self._store.failed(number, str(error), self._clock.now())
-            raise
-        writes = [asdict(write) for write in delivery.writes]
-        self._store.delivered(number, writes, self._clock.now())
-        self._log.info(
-            "delivered the plan for %s: %.2f %s expected, against %.2f under today's practice",
-            plan.horizon.day,
-            plan.totals.bill,
-            plan.currency,
-            plan.baseline.bill,
+        return (
+            due(now, self._policy.state(now))
+            if self._lookout.sample and not self._stopped
+            else None
         )
-        self._record(plan_points(plan))
 
-    def _record(self, points: Iterable[Point]) -> None:
-        if self._history is not None:
-            self._history.add(points)
+    async def _work(self) -> None:
+        while action := self._due():
+            alert = "delivery" if action in _WRITING else "planning"
+            try:
+                await self._do(action)
+            except Exception as error:
+                self.alerts.set(alert, error)
+                self._rest(action, error)
+            else:
+                if action in _WRITING:
+                    self._policy.failed = None
+        self._report()
 
+    def _rest(self, action: Action, error: Exception) -> None:
+        now, before = self._clock.now(), self._policy.failed
+        if action == Action.DRAFT:
+            self._policy.asked = Rest(now, _LONGEST_REST)
+            return
+        again = before is not None and now - before.began < 2 * _LONGEST_REST
+        length = min(2 * before.length, _LONGEST_REST) if before and again else FIRST_REST
+        self.error, self._policy.failed = error, Rest(now, length)
 
-def _digest(site: Site) -> str:
-    """Changes when a plan that was checked for the old settings may no longer fit the new."""
-    text = site.model_dump_json(include={"demand", "tanks", "limits", "stations", "bill"})
-    text += f"{site.site.timezone} {site.slots}"
-    return hashlib.sha256((text + repr(site.plcs)).encode()).hexdigest()
+    async def _do(self, action: Action) -> None:
+        now, site = self._clock.now(), self.site
+        today = site.horizon(now)
+        tomorrow = site.horizon(today.end)
+        if action in _WRITING:
+            async with self._wire:
+                await self._write(action)
+        elif action == Action.PLAN:
+            async with self._wire:
+                await self._look()  # An earlier job may have taken a while.
+            if reason := self._policy.reason(now):
+                await self._make(today, reason)
+        elif action == Action.FINAL:
+            await self._make(tomorrow, "a new day")
+        elif action == Action.REPRICE:
+            self._policy.asked = Rest(now, ASK_AGAIN_AFTER)
+            if await self._desk.prices(today, alert=True):
+                self._policy.wish = "the prices came"
+        elif await self._desk.prices(tomorrow, alert=today.end - now < _PRICES_LATE):
+            await self._make(tomorrow, DRAFT)
+        else:
+            self._policy.asked = Rest(now, ASK_AGAIN_AFTER)
 
+    async def _make(self, horizon: Horizon, reason: str) -> None:
+        sample, held = self._lookout.sample, self._courier.held
+        if sample is None:
+            raise self._lookout.error or JobError("the plant could not be read.")
+        before = held.plan if held and covers(held, sample.at) else None
+        as_approved = self.site.daemon.approval and reason not in (DRAFT, self._policy.wish)
+        kept = await self._desk.make(horizon, reason, sample, before, as_approved=as_approved)
+        self.alerts.set("planning", None)
+        if reason != DRAFT:
+            self._policy.planned(kept)
+        if reason == DRAFT or self.holds:
+            self.clerk.planned(kept, self._clock.now())
 
-async def _off_loop(job: Callable[[], _T]) -> _T:
-    """Like `asyncio.to_thread`, except that the process need not wait for the job to exit."""
-    future: Future[_T] = Future()
-    future.set_running_or_notify_cancel()
+    async def _write(self, action: Action) -> None:
+        await self._look()  # A switch or a value may have been touched since the last tick.
+        if self._due() != action:
+            return
+        courier, pending = self._courier, self._desk.pending
+        if action == Action.REPAIR:
+            await courier.repair(self.site)
+        elif kept := pending if action == Action.DELIVER else courier.held:
+            self._announce(kept, await courier.deliver(self.site, kept))
+        if courier.held and pending and pending.id <= courier.held.id:
+            self._desk.pending = None
+            self.clerk.planned(courier.held, self._clock.now())
+        self.alerts.set("delivery", None)
+        self._lookout.monitor.forget_plan()
+        await self._look()
+        if self._lookout.holding == "lost":
+            raise JobError("a PLC lost its values again at once; check what else writes to it.")
 
-    def work() -> None:
-        try:
-            future.set_result(job())
-        except Exception as error:
-            future.set_exception(error)
+    def _announce(self, kept: Kept, writes: int) -> None:
+        plan = kept.plan
+        self._log.info(
+            "delivered plan %d for %s in %d writes: %.2f %s expected, %.2f under today's practice",
+            *(
+                kept.id,
+                plan.horizon.day,
+                writes,
+                plan.totals.bill,
+                plan.currency,
+                plan.baseline.bill,
+            ),
+        )
 
-    threading.Thread(target=work, daemon=True).start()
-    return await asyncio.wrap_future(future)
+    def _report(self) -> None:
+        now = self._clock.now()
+        for key, text in self._policy.waits(now).items():
+            self.alerts.set(key, text)
+        self.clerk.report(now, self._policy, self._lookout, self._desk.feed.health())

@@ -3,21 +3,21 @@
 import asyncio
 import contextlib
 import signal
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
-from setpointd.errors import JobError, UserError
+from setpointd.errors import UserError
 from setpointd.service.clock import Clock
 from setpointd.service.cycle import Cycle
-from setpointd.service.due import whole_minute
+from setpointd.service.watchdog import notify
 from setpointd.site.schema import Site
 
 TICK_S = 60
 
 
-def open_cycles(sites: Sequence[Site], clock: Clock) -> list[Cycle]:
+def open_cycles(sites: Sequence[Site], clock: Clock, *, beats: bool = True) -> list[Cycle]:
     owners: dict[object, Site] = {}
     for site in sites:
         owner = owners.setdefault(site.state_dir.resolve(), site)
@@ -26,53 +26,69 @@ def open_cycles(sites: Sequence[Site], clock: Clock) -> list[Cycle]:
                 f"{site.path}: site.state_dir is also that of {owner.path}; "
                 "name each site once, and give each a folder of its own."
             )
-    turn = asyncio.Lock()
-    return [Cycle(site, clock, turn) for site in sites]
-
-
-async def tick(cycles: Sequence[Cycle]) -> None:
-    await asyncio.gather(*(cycle.tick() for cycle in cycles))
+    return [Cycle(site, clock, beats=beats) for site in sites]
 
 
 async def run_once(cycles: Sequence[Cycle]) -> None:
     """Does what is due, and waits for it."""
-    await tick(cycles)
-    await asyncio.gather(*(cycle.settle() for cycle in cycles))
+
+    async def once(cycle: Cycle) -> None:
+        await cycle.tick()
+        await cycle.settle()
+
+    await asyncio.gather(*map(once, cycles))
 
 
-async def run_forever(cycles: Sequence[Cycle], tick_s: float = TICK_S) -> None:
+async def run_forever(
+    cycles: Sequence[Cycle], tick_s: float = TICK_S, on_tick: Callable[[], None] = lambda: None
+) -> None:
+    ticking: set[asyncio.Task[None]] = set()
+
+    async def tick() -> None:
+        # Nobody waits for a site's tick, so a slow PLC delays no other.
+        for cycle in cycles:
+            ticking.add(task := asyncio.create_task(cycle.tick()))
+            task.add_done_callback(ticking.discard)
+        notify("WATCHDOG=1")
+        on_tick()
+
     # Not a local-time cron job: those skip and double when the clocks change.
     scheduler = AsyncIOScheduler(timezone=UTC)
-    now = datetime.now(UTC)
-    scheduler.add_job(
+    job = scheduler.add_job(
         tick,
         "interval",
-        args=[cycles],
         seconds=tick_s,
-        start_date=whole_minute(now),
+        start_date=datetime(2020, 1, 1, tzinfo=UTC),
         misfire_grace_time=None,
     )
-    await tick(cycles)
+    notify("READY=1")
+    await tick()
     scheduler.start()
     try:
-        await asyncio.Event().wait()
+        while True:
+            await asyncio.sleep(tick_s)
+            # After the system's clock is set back, the scheduler would wait for the old time.
+            if (job.next_run_time - datetime.now(UTC)).total_seconds() > 2 * tick_s:
+                job = job.reschedule(job.trigger)
     finally:
         scheduler.shutdown(wait=False)
+        for task in ticking:
+            task.cancel()
 
 
-async def serve(cycles: Sequence[Cycle], *, once: bool) -> None:
+async def serve(
+    cycles: Sequence[Cycle], *, once: bool, on_tick: Callable[[], None] = lambda: None
+) -> None:
     """Runs until done or signalled. Either way, a delivery in progress is finished first."""
     stopping = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         with contextlib.suppress(NotImplementedError):  # Windows has no such handlers.
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    work = asyncio.create_task(run_once(cycles) if once else run_forever(cycles))
+    work = asyncio.create_task(run_once(cycles) if once else run_forever(cycles, on_tick=on_tick))
     work.add_done_callback(lambda _: stopping.set())
     await stopping.wait()
-    if work.done():
-        work.result()
-        return
-    work.cancel()
+    notify("STOPPING=1")
+    finished = not work.cancel()
     await asyncio.gather(*(cycle.stop() for cycle in cycles))
-    if once:
-        raise JobError("stopped by a signal; `setpointd show` prints the plan in force.")
+    if finished:
+        work.result()

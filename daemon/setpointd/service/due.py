@@ -6,35 +6,81 @@ need no case of their own.
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from enum import Enum, auto
+from enum import StrEnum
 
-from setpointd.planning.horizon import Horizon
+FINAL_LEAD = timedelta(minutes=15)
+DRAFT_LEAD = timedelta(hours=11)
+# A PLC with one curve cannot take tomorrow's any earlier without changing this evening's.
+DELIVERY_LEAD = timedelta(minutes=1)
+STALE_AFTER = timedelta(minutes=20)  # A plan that waited longer no longer starts where it thinks.
+ASK_AGAIN_AFTER = timedelta(minutes=10)
 
-RETRY_AFTER = timedelta(minutes=10)
+
+class Action(StrEnum):
+    REPAIR = "finish an interrupted delivery"
+    DELIVER = "deliver the plan"
+    RESTORE = "restore the PLC's values"
+    PLAN = "plan the rest of today"
+    FINAL = "plan tomorrow"
+    REPRICE = "ask for today's prices"
+    DRAFT = "draft tomorrow's plan"
 
 
-class Action(Enum):
-    SAMPLE = auto()
-    PLAN = auto()
+@dataclass(frozen=True, slots=True)
+class Rest:
+    """A pause after a failure. It is void if the clock has jumped back past its start."""
+
+    began: datetime
+    length: timedelta
+
+    def lasts(self, now: datetime) -> bool:
+        return self.began <= now < self.began + self.length
 
 
 @dataclass(frozen=True, slots=True)
 class SiteState:
-    in_force: Horizon | None = None  # What the delivered plan covers.
-    planning: bool = False
-    sampled_at: datetime | None = None
-    failed_at: datetime | None = None  # The last attempt to plan and deliver, if it failed.
+    midnight: datetime  # The next one.
+    may_write: bool = True
+    interrupted: bool = False
+    lost: bool = False
+    ready_for: datetime | None = None  # The start of a plan that waits only to be written.
+    wants_plan: bool = False  # Today has none, or the one it has no longer fits.
+    has_tomorrow: bool = False
+    has_draft: bool = False
+    estimated: bool = False
+    failed: Rest | None = None
+    asked: Rest | None = None  # For prices, in vain.
 
 
-def due(now: datetime, state: SiteState) -> tuple[Action, ...]:
-    actions = []
-    if state.sampled_at is None or whole_minute(state.sampled_at) != whole_minute(now):
-        actions.append(Action.SAMPLE)
-    covered = state.in_force is not None and state.in_force.start <= now < state.in_force.end
-    resting = state.failed_at is not None and state.failed_at <= now < state.failed_at + RETRY_AFTER
-    if not (covered or resting or state.planning):
-        actions.append(Action.PLAN)
-    return tuple(actions)
+def due(now: datetime, state: SiteState) -> Action | None:
+    """The one job to start now. Reading the plant is not a job: every tick does it."""
+    if state.failed and state.failed.lasts(now):
+        return None
+    left, may_ask = state.midnight - now, not (state.asked and state.asked.lasts(now))
+    ready = state.ready_for is not None and now >= state.ready_for - DELIVERY_LEAD
+    for action, wanted in (
+        (Action.REPAIR, state.may_write and state.interrupted),
+        (Action.DELIVER, state.may_write and ready),
+        (Action.RESTORE, state.may_write and state.lost),
+        (Action.PLAN, state.wants_plan and not state.has_tomorrow),
+        (Action.FINAL, left <= FINAL_LEAD and not state.has_tomorrow),
+        (Action.REPRICE, left > FINAL_LEAD and state.estimated and may_ask),
+        (Action.DRAFT, FINAL_LEAD < left <= DRAFT_LEAD and not state.has_draft and may_ask),
+    ):
+        if wanted:
+            return action
+    return None
+
+
+def upcoming(now: datetime, state: SiteState) -> tuple[Action, datetime]:
+    """The next job and its time, if nothing changes."""
+    times = [state.midnight - DRAFT_LEAD, state.midnight - FINAL_LEAD]
+    times += [rest.began + rest.length for rest in (state.failed, state.asked) if rest]
+    times += [state.ready_for - DELIVERY_LEAD] if state.ready_for else []
+    for time in (now, *sorted(time for time in times if time > now)):
+        if action := due(time, state):
+            return action, time
+    return Action.DRAFT, state.midnight + timedelta(days=1) - DRAFT_LEAD
 
 
 def whole_minute(instant: datetime) -> datetime:

@@ -1,10 +1,9 @@
-"""What is logged to InfluxDB. docs/operating.md lists the same names for users."""
+"""What is logged to InfluxDB. docs/influxdb.md lists the same names for users."""
 
 from collections.abc import Iterator
-from datetime import datetime
 
-from setpointd.planning.plan import Plan, PlantState
-from setpointd.site.schema import Site
+from setpointd.planning.plan import Plan
+from setpointd.service.store import Sample
 from setpointd_adapters.influx import Point
 
 
@@ -35,13 +34,9 @@ def plan_points(plan: Plan) -> Iterator[Point]:
     yield Point("cost", money, costs, horizon.start)
 
 
-def sample_points(site: Site, state: PlantState, time: datetime) -> Iterator[Point]:
-    tags = {"site": site.site.name}
-    for tank, level_m in state.levels_m.items():
-        yield Point("tank", {**tags, "tank": tank}, {"level_m": float(level_m)}, time)
-    # A pump with no `running` tag is unknown, which is not the same as off.
-    for plc in site.plcs:
-        for pump, pump_tags in plc.pumps.items():
-            if pump_tags.running is not None:
-                running = int(pump in state.running)
-                yield Point("pump", {**tags, "pump": pump}, {"running": running}, time)
+def sample_points(site_name: str, sample: Sample) -> Iterator[Point]:
+    tags = {"site": site_name}
+    for tank, level_m in sample.levels_m.items():
+        yield Point("tank", {**tags, "tank": tank}, {"level_m": float(level_m)}, sample.at)
+    for pump, on in sample.running.items():
+        yield Point("pump", {**tags, "pump": pump}, {"running": int(on)}, sample.at)

@@ -1,138 +1,170 @@
-"""The record of plans and deliveries: one SQLite file in the site's state folder."""
+"""The record of a site: plans, deliveries, samples and memos."""
 
 import json
-import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
+from typing import Any, Self
 
-from setpointd.errors import JobError, UserError
 from setpointd.planning.plan import Plan
 from setpointd.planning.planfile import from_json, to_json
+from setpointd.service.database import Database, Row
 
-FORMAT = 1
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS plans (
-    id INTEGER PRIMARY KEY,
-    made_at TEXT NOT NULL,
-    day TEXT NOT NULL,
-    settings TEXT NOT NULL,
-    plan_file TEXT NOT NULL
-);
-CREATE TABLE IF NOT EXISTS deliveries (
-    id INTEGER PRIMARY KEY,
-    plan_id INTEGER NOT NULL REFERENCES plans,
-    began_at TEXT NOT NULL,
-    ended_at TEXT,
-    outcome TEXT NOT NULL CHECK (outcome IN ('begun', 'delivered', 'failed')),
-    writes TEXT,
-    error TEXT
-);
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
+DRAFT = "draft"  # The reason of a plan that is only there to be looked at.
+STATUS, OVERWRITE = "status", "overwrite"  # Memos that commands share with the daemon.
+_DRAFT_DAYS = 30
+_KEPT = "SELECT p.id, made_at, reason, settings, plan_file, approved_at FROM plans p"
+_DELIVERED = f"{_KEPT} JOIN deliveries d ON plan_id = p.id WHERE outcome = 'delivered'"
+
+
+def seconds(time: datetime) -> int:
+    return int(time.timestamp())
+
+
+def instant(seconds: int) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
 
 
 @dataclass(frozen=True, slots=True)
-class Delivered:
+class Kept:
+    """A plan with its number, and a digest of the site's settings that it was made for."""
+
+    id: int
+    made_at: datetime
+    reason: str
+    settings: str
     plan: Plan
+    approved: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """A pump with no `running` tag, or a tank whose reading was rejected, is left out."""
+
     at: datetime
-    settings: str  # A digest of the site's settings that the plan was made for.
-    is_latest: bool  # False if a later delivery failed or was cut short.
+    levels_m: Mapping[str, float]
+    running: Mapping[str, bool]
 
 
 class Store:
-    """Each call is one transaction on its own connection; reading never creates the file."""
+    def __init__(self, state_dir: Path, *, daemon: bool = False) -> None:
+        self.db = Database(state_dir, daemon=daemon)
 
-    def __init__(self, state_dir: Path) -> None:
-        self.path = state_dir / "setpointd.db"
+    def __enter__(self) -> Self:
+        return self
 
-    def create(self) -> None:
-        try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise UserError(
-                f"{self.path.parent}: the state folder cannot be made ({error.strerror}); "
-                "set site.state_dir to a folder that this user may write to."
-            ) from None
-        with self._transaction() as db:
-            if self._format(db) == 0:
-                db.executescript(_SCHEMA)
+    def __exit__(self, *_: object) -> None:
+        self.db.close()
 
-    def begin_delivery(self, plan: Plan, settings: str, now: datetime) -> int:
-        """Records the plan and the intent to write it. Returns the delivery's number."""
-        with self._transaction() as db:
-            plan_id = db.execute(
-                "INSERT INTO plans (made_at, day, settings, plan_file) VALUES (?, ?, ?, ?)",
-                (now.isoformat(), plan.horizon.day.isoformat(), settings, to_json(plan)),
-            ).lastrowid
-            (number,) = db.execute(
-                "INSERT INTO deliveries (plan_id, began_at, outcome) VALUES (?, ?, 'begun') "
-                "RETURNING id",
-                (plan_id, now.isoformat()),
-            ).fetchone()
-        return int(number)
+    def last_id(self, table: str) -> int:
+        rows = self.db.read(f"SELECT max(id) FROM {table}")
+        return int(rows[0][0] or 0) if rows else 0
 
-    def delivered(self, number: int, writes: Sequence[dict[str, object]], now: datetime) -> None:
-        with self._transaction() as db:
-            db.execute(
-                "UPDATE deliveries SET outcome = 'delivered', ended_at = ?, writes = ? "
-                "WHERE id = ?",
-                (now.isoformat(), json.dumps(writes), number),
-            )
+    def keep(self, kept: Kept) -> bool:
+        plan, made_at = kept.plan, seconds(kept.made_at)
+        values = (
+            kept.id,
+            made_at,
+            str(plan.horizon.day),
+            kept.reason,
+            kept.settings,
+            to_json(plan),
+        )
+        return self.db.write([("INSERT OR IGNORE INTO plans VALUES (?,?,?,?,?,NULL,?)", values)])
 
-    def failed(self, number: int, error: str, now: datetime) -> None:
-        with self._transaction() as db:
-            db.execute(
-                "UPDATE deliveries SET outcome = 'failed', ended_at = ?, error = ? WHERE id = ?",
-                (now.isoformat(), error, number),
-            )
+    def plan(self, number: int) -> Kept | None:
+        return self._one(f"{_KEPT} WHERE id = ?", number)
 
-    def in_force(self) -> Delivered | None:
-        """The last plan that reached the PLCs. They run it until they are given another."""
-        if not self.path.is_file():
-            return None
-        with self._transaction() as db:
-            if self._format(db) == 0:
-                return None
-            row = db.execute(
-                "SELECT plan_file, ended_at, settings, d.id = (SELECT max(id) FROM deliveries) "
-                "FROM deliveries d JOIN plans p ON p.id = plan_id "
-                "WHERE outcome = 'delivered' ORDER BY d.id DESC LIMIT 1"
-            ).fetchone()
-        if row is None:
-            return None
-        return Delivered(from_json(row[0]), datetime.fromisoformat(row[1]), row[2], bool(row[3]))
+    def in_force(self, back: int = 0) -> Kept | None:
+        """The last plan that reached the PLCs, which run it until they are given another."""
+        query = f"{_DELIVERED} GROUP BY p.id ORDER BY max(d.id) DESC LIMIT 1 OFFSET ?"
+        return self._one(query, back)
 
-    def delivered_since(self, day: date) -> list[Plan]:
-        """The plans for `day` and later that reached the PLCs, in the order of delivery."""
-        with self._transaction() as db:
-            rows = db.execute(
-                "SELECT plan_file FROM deliveries d JOIN plans p ON p.id = plan_id "
-                "WHERE outcome = 'delivered' AND day >= ? ORDER BY d.id",
-                (day.isoformat(),),
-            ).fetchall()
-        return [from_json(text) for (text,) in rows]
+    def newest(self, day: date | None = None, *, approved: bool = False) -> Kept | None:
+        wanted = "day = coalesce(?, day)" + " AND approved_at IS NOT NULL" * approved
+        return self._one(f"{_KEPT} WHERE {wanted} ORDER BY id DESC LIMIT 1", day and str(day))
 
-    def _format(self, db: sqlite3.Connection) -> int:
-        (found,) = db.execute("PRAGMA user_version").fetchone()
-        if found not in (0, FORMAT):
-            raise JobError(
-                f"{self.path}: is in format {found}, and this setpointd reads format {FORMAT}; "
-                "upgrade setpointd, or move the file away to start a new record."
-            )
-        return int(found)
+    def waiting(self) -> Kept | None:
+        """The newest plan but a draft, unless it has reached the PLCs."""
+        written = "SELECT coalesce(max(plan_id), 0) FROM deliveries WHERE outcome = 'delivered'"
+        query = f"{_KEPT} WHERE reason != ? AND id > ({written}) ORDER BY id DESC LIMIT 1"
+        return self._one(query, DRAFT)
 
-    @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        try:
-            with closing(sqlite3.connect(self.path)) as db, db:
-                yield db
-        except sqlite3.Error as error:
-            raise JobError(
-                f"{self.path}: the record cannot be used ({error}); check the disk and the "
-                "file's permissions, or move the file away to start a new record."
-            ) from None
+    def last_draft(self) -> Kept | None:
+        return self._one(f"{_KEPT} WHERE reason = ? ORDER BY id DESC LIMIT 1", DRAFT)
+
+    def is_approved(self, number: int) -> bool:
+        return bool(self.db.read("SELECT 1 FROM plans WHERE id = ? AND approved_at", number))
+
+    def approve(self, number: int, now: datetime) -> None:
+        self.db.write([("UPDATE plans SET approved_at = ? WHERE id = ?", (seconds(now), number))])
+
+    def delivered(self, first: date, last: date) -> list[Kept]:
+        """The plans for these days that reached the PLCs, oldest first."""
+        query = f"{_DELIVERED} AND day BETWEEN ? AND ? GROUP BY p.id ORDER BY p.id"
+        return [_kept(row) for row in self.db.read(query, str(first), str(last))]
+
+    def begin_delivery(self, plan_id: int, intent: str, now: datetime) -> bool:
+        query = "INSERT INTO deliveries (plan_id, began_at, outcome, intent) VALUES (?,?,'begun',?)"
+        return self.db.write([(query, (plan_id, seconds(now), intent))])
+
+    def end_delivery(self, outcome: str, now: datetime, error: str | None = None) -> bool:
+        query = "UPDATE deliveries SET outcome = ?, ended_at = ?, error = ? WHERE outcome = 'begun'"
+        return self.db.write([(query, (outcome, seconds(now), error))])
+
+    def open_delivery(self) -> tuple[int, str] | None:
+        """The plan and the intent of a delivery that was neither finished nor undone."""
+        rows = self.db.read("SELECT plan_id, intent FROM deliveries WHERE outcome = 'begun'")
+        return rows[-1] if rows else None
+
+    def deliveries_since(self, time: datetime) -> int:
+        return len(self.db.read("SELECT 1 FROM deliveries WHERE began_at >= ?", seconds(time)))
+
+    def add_sample(self, sample: Sample) -> None:
+        levels_m = {tank: round(level_m, 4) for tank, level_m in sample.levels_m.items()}
+        running = {pump: int(on) for pump, on in sample.running.items()}
+        values = (seconds(sample.at), json.dumps([levels_m, running], separators=(",", ":")))
+        self.db.write([("REPLACE INTO samples VALUES (?, ?)", values)], durable=False)
+
+    def samples(self, start: datetime, end: datetime) -> list[Sample]:
+        query = "SELECT at, reading FROM samples WHERE at >= ? AND at < ? ORDER BY at"
+        rows = self.db.read(query, seconds(start), seconds(end))
+        return [Sample(instant(at), *json.loads(reading)) for at, reading in rows]
+
+    def last_sample(self) -> Sample | None:
+        rows = self.db.read("SELECT at, reading FROM samples ORDER BY at DESC LIMIT 1")
+        return Sample(instant(rows[0][0]), *json.loads(rows[0][1])) if rows else None
+
+    def memo(self, key: str) -> Any:
+        rows = self.db.read("SELECT value FROM memos WHERE key = ?", key)
+        return json.loads(rows[0][0]) if rows else None
+
+    def set_memo(self, key: str, value: object) -> None:
+        text = json.dumps(value, default=str)
+        self.db.write([("REPLACE INTO memos VALUES (?, ?)", (key, text))], durable=False)
+
+    def prune(self, now: datetime, keep_days: int) -> None:
+        """The last plan delivered stays however old it is, as does each day's account."""
+        old, stale = (seconds(now - timedelta(days=days)) for days in (keep_days, _DRAFT_DAYS))
+        last = "(SELECT max(id) FROM deliveries WHERE outcome = 'delivered')"
+        unused = "id NOT IN (SELECT plan_id FROM deliveries)"
+        self.db.write(
+            [
+                ("DELETE FROM samples WHERE at < ?", (old,)),
+                ("DELETE FROM audit WHERE at < ?", (old,)),
+                ("DELETE FROM alerts WHERE cleared_at < ?", (old,)),
+                (f"DELETE FROM deliveries WHERE ended_at < ? AND id < {last}", (old,)),
+                (f"DELETE FROM plans WHERE made_at < ? AND {unused}", (old,)),
+                ("DELETE FROM plans WHERE made_at < ? AND reason = ?", (stale, DRAFT)),
+            ]
+        )
+
+    def _one(self, query: str, *values: object) -> Kept | None:
+        rows = self.db.read(query, *values)
+        return _kept(rows[0]) if rows else None
+
+
+def _kept(row: Row) -> Kept:
+    number, made_at, reason, settings, text, approved_at = row
+    return Kept(number, instant(made_at), reason, settings, from_json(text), bool(approved_at))

@@ -36,6 +36,11 @@ def site_model(site: Site) -> Model:
         built = model.tanks[tank.id]
         for key, level_m in (("min_level_m", tank.min_level_m), ("max_level_m", tank.max_level_m)):
             require_level(f"{place}.{key}", level_m, built.lowest_m, built.highest_m)
+    for number, override in enumerate(site.overrides, start=1):
+        built = model.tanks[override.tank]
+        for key in override.limits.keys() - {"reserve_hours"}:
+            place = f"{site.path}: overrides[{number}].{key}"
+            require_level(place, override.limits[key], built.lowest_m, built.highest_m)
     return model
 
 

@@ -8,9 +8,12 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, PrivateAttr, model_validator
 
 from setpointd.planning.horizon import Horizon
+from setpointd.site.alerts import AlertsSection
 from setpointd.site.bill import BillSection
+from setpointd.site.daemon import DaemonSection
 from setpointd.site.influx import InfluxSection
 from setpointd.site.limits import LimitsSection, StationSection, check_stations
+from setpointd.site.overrides import OverrideSection, check_overrides, overridden
 from setpointd.site.plcs import PlcSection, check_plcs
 from setpointd.site.prices import PricesSection
 from setpointd.site.section import Name, Section, SitePath, ZoneName
@@ -49,6 +52,9 @@ class Site(Section):
     bill: BillSection = BillSection()
     plcs: list[PlcSection] = []
     influx: InfluxSection | None = None
+    daemon: DaemonSection = DaemonSection()
+    alerts: AlertsSection = AlertsSection()
+    overrides: list[OverrideSection] = Field(default=[], max_length=200)
 
     _path: Path = PrivateAttr(default=Path("site.toml"))
 
@@ -64,6 +70,7 @@ class Site(Section):
             raise ValueError("tanks: no tank has a pump to steer; add a [[tanks.pumps]] table")
         check_stations(self.stations, [pump.id for pump in self.pumps])
         check_plcs(self.plcs, self.tanks, self.slots)
+        check_overrides(self.overrides, self.tanks, self.zone)
         return self
 
     @property
@@ -87,6 +94,22 @@ class Site(Section):
     def horizon(self, now: datetime) -> Horizon:
         """The rest of the local day."""
         return Horizon.rest_of_day(now, self.zone, self.slots)
+
+    def overrides_at(self, now: datetime, foresee_until: datetime) -> list[OverrideSection]:
+        """Those in force, and the tighter limits of those that begin soon."""
+        tanks, found = {tank.id: tank for tank in self.tanks}, []
+        for override in self.overrides:
+            begins, until = override.span(self.zone)
+            if begins <= now < until:
+                found.append(override)
+            elif now < begins < foresee_until:
+                found.append(override.foreseen(tanks[override.tank]))
+        return [override for override in found if override.effects]
+
+    def under(self, overrides: list[OverrideSection]) -> Self:
+        """The site as these overrides make it. It lists no others."""
+        tanks = [overridden(tank, overrides) for tank in self.tanks]
+        return self.model_copy(update={"tanks": tanks, "overrides": overrides})
 
     @property
     def state_dir(self) -> Path:

@@ -1,49 +1,38 @@
 from dataclasses import replace
-from datetime import UTC, date, datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from setpointd.planning.horizon import Horizon, midnight
-from setpointd.service.due import RETRY_AFTER, Action, SiteState, due
+from setpointd.service.due import Action, Rest, SiteState, due, upcoming
 
-ZONE = ZoneInfo("Europe/Stockholm")
-NOON = datetime(2026, 3, 2, 12, 0, 40, tzinfo=UTC)
-MINUTE = timedelta(minutes=1)
-
-
-@pytest.mark.parametrize("first", [date(2026, 3, 28), date(2026, 10, 24)])
-def test_each_day_around_a_clock_change_is_planned_once_at_its_midnight(first):
-    days = [midnight(first + timedelta(days=n), ZONE) for n in range(5)]
-    state, now, planned = SiteState(), days[0], []
-    while now < days[-1]:
-        if Action.PLAN in due(now, state):
-            planned.append(now)
-            state = replace(state, in_force=Horizon.rest_of_day(now, ZONE))
-        now += MINUTE
-
-    assert planned == days[:-1]
+MIDNIGHT = datetime(2026, 3, 2, 23, tzinfo=UTC)
+CALM = SiteState(MIDNIGHT)
+REST = Rest(MIDNIGHT - timedelta(hours=20), timedelta(minutes=10))
 
 
-def test_a_sample_is_due_once_in_each_minute_however_the_ticks_jitter():
-    state = SiteState(sampled_at=NOON)
+@pytest.mark.parametrize(
+    ("minutes_left", "changes", "action"),
+    [
+        (661, {}, None),
+        (660, {}, Action.DRAFT),
+        (660, {"has_draft": True}, None),
+        (15, {}, Action.FINAL),
+        (15, {"wants_plan": True}, Action.PLAN),
+        (2, {"has_tomorrow": True, "ready_for": MIDNIGHT}, None),
+        (1, {"has_tomorrow": True, "ready_for": MIDNIGHT}, Action.DELIVER),
+        (1, {"has_tomorrow": True, "ready_for": MIDNIGHT, "may_write": False}, None),
+        (900, {"interrupted": True, "wants_plan": True}, Action.REPAIR),
+        (900, {"estimated": True}, Action.REPRICE),
+        (1195, {"wants_plan": True, "failed": REST}, None),
+        (1190, {"wants_plan": True, "failed": REST}, Action.PLAN),
+        (1300, {"wants_plan": True, "failed": REST}, Action.PLAN),  # The clock jumped back.
+    ],
+)
+def test_one_job_is_due_at_a_time(minutes_left, changes, action):
+    assert due(MIDNIGHT - timedelta(minutes=minutes_left), replace(CALM, **changes)) == action
 
-    assert Action.SAMPLE not in due(NOON + timedelta(seconds=19), state)
-    assert Action.SAMPLE in due(NOON + timedelta(seconds=20), state)
 
+def test_after_the_draft_the_next_job_is_the_final_plan():
+    found = upcoming(MIDNIGHT - timedelta(hours=5), replace(CALM, has_draft=True))
 
-def test_no_second_plan_begins_while_one_is_being_made():
-    assert due(NOON, SiteState(planning=True)) == (Action.SAMPLE,)
-
-
-def test_a_failed_plan_is_tried_again_after_a_rest():
-    state = SiteState(failed_at=NOON)
-
-    assert Action.PLAN not in due(NOON + RETRY_AFTER - MINUTE, state)
-    assert Action.PLAN in due(NOON + RETRY_AFTER, state)
-
-
-def test_a_clock_that_is_set_back_does_not_silence_the_daemon():
-    state = SiteState(Horizon.rest_of_day(NOON, ZONE), sampled_at=NOON, failed_at=NOON)
-
-    assert due(NOON - timedelta(days=1), state) == (Action.SAMPLE, Action.PLAN)
+    assert found == (Action.FINAL, MIDNIGHT - timedelta(minutes=15))

@@ -1,38 +1,82 @@
-import sqlite3
-from contextlib import closing
+import logging
+import os
+from datetime import timedelta
 
 import pytest
 
-from setpointd.errors import JobError, UserError
-from setpointd.service.store import Store
+from setpointd.errors import JobError
+from setpointd.service import database
+from setpointd.service.alerts import Alerts, read_alerts
+from setpointd.service.child import in_child
+from setpointd.service.clock import ManualClock
+from setpointd.service.store import Kept, Sample, Store
+from tests.support.bench import EVENING
+from tests.support.plcs import MODBUS, plan_for, site_with
 
 
-def test_looking_for_a_plan_creates_nothing(tmp_path):
-    assert Store(tmp_path / "state").in_force() is None
-    assert list(tmp_path.iterdir()) == []
+@pytest.fixture
+def store(tmp_path):
+    with Store(tmp_path, daemon=True) as made:
+        yield made
 
 
-def test_a_record_from_a_later_version_is_refused_and_left_alone(tmp_path):
-    store = Store(tmp_path)
-    with closing(sqlite3.connect(store.path)) as db:
-        db.execute("PRAGMA user_version = 2")
-    before = store.path.read_bytes()
+def test_a_reader_creates_nothing(tmp_path):
+    with Store(tmp_path) as store:
+        assert store.in_force() is None
 
-    with pytest.raises(JobError, match="format 2"):
-        store.create()
-    assert store.path.read_bytes() == before
+    assert not list(tmp_path.iterdir())
 
 
-def test_a_corrupt_record_is_named_with_its_remedy(tmp_path):
-    store = Store(tmp_path)
-    store.path.write_text("not a database " * 100)
+def test_a_later_format_migrates_the_record_and_an_earlier_one_refuses_it(store, monkeypatch):
+    store.set_memo("kept", 1)
+    store.db.close()
+    with monkeypatch.context() as patch:
+        patch.setattr(database, "MIGRATIONS", [*database.MIGRATIONS, "CREATE TABLE later (x);"])
+        assert store.memo("kept") == 1
+        assert store.db.write([("INSERT INTO later VALUES (1)", ())])
+        store.db.close()
 
-    with pytest.raises(JobError, match=r"setpointd\.db.*move the file away"):
-        store.in_force()
+    with pytest.raises(JobError, match="upgrade setpointd"):
+        store.memo("kept")
 
 
-def test_a_state_folder_that_cannot_be_made_names_the_key(tmp_path):
-    (tmp_path / "file").touch()
+def test_pruning_drops_what_is_old_but_keeps_the_plan_in_force(store, tmp_path):
+    plan = plan_for(site_with(tmp_path, MODBUS))
+    for number in (1, 2):
+        store.keep(Kept(number, EVENING, "a new day", "", plan))
+        store.begin_delivery(number, "{}", EVENING)
+        store.end_delivery("delivered", EVENING)
+    later = EVENING + timedelta(days=50)
+    for time in (EVENING, later):
+        store.add_sample(Sample(time, {"Tower": 4.0}, {}))
 
-    with pytest.raises(UserError, match=r"site\.state_dir"):
-        Store(tmp_path / "file" / "state").create()
+    store.prune(later, keep_days=40)
+
+    assert store.plan(1) is None
+    assert store.in_force().plan == plan
+    assert [sample.at for sample in store.samples(EVENING, later + timedelta(1))] == [later]
+
+
+async def test_an_alert_is_sent_once_and_cleared_once_across_restarts_and_outages(store):
+    class Webhook:
+        has_webhook, up, got = True, False, []
+
+        def send(self, message):
+            if not self.up:
+                raise JobError("down")
+            self.got.append((message["alert"], message["state"]))
+
+    hook = Webhook()
+    for fault, hook.up in (("down", False), ("down", True), ("still down", True), (None, True)):
+        alerts = Alerts("Hill", store, ManualClock(EVENING), logging.getLogger("test"))
+        alerts.set("PLC", fault)
+        alerts.send(hook)
+        await alerts.settle()
+
+    assert hook.got == [("PLC", "raised"), ("PLC", "cleared")]
+    assert [alert.cleared_at for alert in read_alerts(store, cleared=5)] == [EVENING]
+
+
+async def test_a_crash_in_the_child_is_a_failed_job():
+    with pytest.raises(JobError, match="process died"):
+        await in_child(os._exit, 1, 60)

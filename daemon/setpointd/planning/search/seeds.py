@@ -14,7 +14,9 @@ from setpointd.planning.problem import Problem, Settings
 def seeds(gate: Gate, count: int, random: np.random.Generator) -> list[Floats]:
     """Today's practice, the plan in force, and curves that follow the prices."""
     genome = gate.genome
-    known = [genome.encode(gate.problem.baseline), *_previous(genome)]
+    known = [genome.encode(gate.problem.baseline)]
+    if gate.problem.previous:
+        known.append(genome.encode(gate.problem.settings_of(gate.problem.previous)))
     if len(gate.problem.tank_ids) > 1:
         known += map(genome.encode, shifted(gate.problem))
     made = (_by_price(gate, random) for _ in range(count - len(known)))
@@ -27,25 +29,6 @@ def shifted(problem: Problem) -> list[Settings]:
     bands_m = np.array([[tank.max_level_m - tank.min_level_m] for tank in problem.tanks])
     shares = (0.1, -0.1, 0.2, -0.2, 0.35)
     return [replace(today, slots_m=today.slots_m + share * bands_m) for share in shares]
-
-
-def _previous(genome: Genome) -> list[Floats]:
-    problem = genome.problem
-    if problem.previous is None or problem.previous.horizon.slots != problem.horizon.slots:
-        return []
-    today, tanks = problem.baseline, {tank.id: tank for tank in problem.previous.steered}
-    pumps = {p.id: p for tank in tanks.values() for p in tank.pumps if p.in_service}
-    slots_m, columns = today.slots_m.copy(), np.array([today.start_m, today.stop_m, today.speed])
-    for index, tank in enumerate(problem.tanks):
-        if tank.id in tanks:
-            slots_m[index] = tanks[tank.id].slots_m
-    for index, spec in enumerate(problem.pumps):
-        if pump := pumps.get(spec.id):
-            columns[:, index] = pump.start_m, pump.stop_m, pump.speed
-    start_m, stop_m, speed = columns
-    return [
-        genome.encode(replace(today, slots_m=slots_m, start_m=start_m, stop_m=stop_m, speed=speed))
-    ]
 
 
 def ladders(genome: Genome, ideal: Ideal, count: int, random: np.random.Generator) -> list[Floats]:

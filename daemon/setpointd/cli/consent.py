@@ -1,0 +1,66 @@
+"""`setpointd approve` and `setpointd resume`: an operator's consent, left for the daemon."""
+
+import getpass
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from setpointd.cli.options import SiteArgument
+from setpointd.errors import JobError
+
+if TYPE_CHECKING:
+    from setpointd.service.store import Store
+
+
+def approve(
+    site_file: SiteArgument,
+    number: Annotated[
+        int | None, typer.Argument(metavar="[PLAN]", help="The waiting plan, else the draft.")
+    ] = None,
+) -> None:
+    """Approve a plan, where the site asks for that. `show --newest` prints the newest."""
+    from setpointd.service.clock import SystemClock
+    from setpointd.service.store import Store
+    from setpointd.site.loading import load_site
+
+    site, now = load_site(site_file), SystemClock().now()
+    if not site.daemon.approval:
+        raise JobError(f"{site_file}: daemon.approval is not set, so no plan needs approving.")
+    with Store(site.state_dir) as store:
+        offered = [store.plan(number)] if number else [store.waiting(), store.last_draft()]
+        valid = [kept for kept in offered if kept and kept.plan.horizon.end > now]
+        if not valid:
+            raise JobError(
+                f"{site_file}: there is no such plan to approve; see `setpointd status`."
+            )
+        kept = min(valid, key=lambda each: each.approved)
+        store.approve(kept.id, now)
+        _sign(store, f"approved plan {kept.id}")
+    print(
+        f"Approved plan {kept.id}, for {kept.plan.horizon.day}. It is checked again, then written."
+    )
+
+
+def resume(site_file: SiteArgument) -> None:
+    """Let the daemon write over values that were changed at the HMI."""
+    from setpointd.service.alerts import HMI_ALERT, read_alerts
+    from setpointd.service.store import OVERWRITE, Store
+    from setpointd.site.loading import load_site
+
+    with Store(load_site(site_file).state_dir) as store:
+        if not any(alert.key == HMI_ALERT for alert in read_alerts(store)):
+            raise JobError(f"{site_file}: the daemon has seen no change at the HMI to write over.")
+        store.set_memo(OVERWRITE, True)
+        _sign(store, "resumed control")
+    print("The daemon will plan anew and write over the changed values.")
+
+
+def _sign(store: "Store", deed: str) -> None:
+    from setpointd.service.audit import Entry, record
+    from setpointd.service.clock import SystemClock
+
+    try:
+        user = getpass.getuser()
+    except (KeyError, OSError):  # A container's user may have no name.
+        user = "an unnamed user"
+    record(store, [Entry(SystemClock().now(), "operator", deed, note=f"by {user}")])

@@ -1,0 +1,98 @@
+"""`setpointd status` and `setpointd audit`."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from setpointd.cli.options import SiteArgument
+
+if TYPE_CHECKING:
+    from setpointd.service.status import Status
+    from setpointd.site.schema import Site
+
+_Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def status(site_file: SiteArgument, as_json: _Json = False) -> None:
+    """Say how the site stands: levels, plan, overrides, alerts and sources."""
+    from setpointd.service.clock import SystemClock
+    from setpointd.service.status import read_status
+    from setpointd.service.store import Store
+    from setpointd.site.loading import load_site
+
+    site, now = load_site(site_file), SystemClock().now()
+    with Store(site.state_dir) as store:
+        found = read_status(site, store, now)
+    if not as_json:
+        print("\n".join(_lines(site, found, now)))
+        return
+    plans = {"in_force": found.in_force, "waiting": found.waiting}
+    document = asdict(replace(found, in_force=None, waiting=None))
+    for key, kept in plans.items():
+        document[key] = kept and {"id": kept.id, "made_at": kept.made_at, "reason": kept.reason}
+    print(json.dumps(document, indent=2, default=datetime.isoformat))
+
+
+def audit(
+    site_file: SiteArgument,
+    last: Annotated[int, typer.Option(min=1, help="How many entries.")] = 100,
+    as_json: _Json = False,
+) -> None:
+    """List each write, override and change of settings, with old and new values."""
+    from setpointd.service.audit import trail
+    from setpointd.service.store import Store
+    from setpointd.site.loading import load_site
+
+    site = load_site(site_file)
+    with Store(site.state_dir) as store:
+        entries = trail(store, last)[::-1]
+    if as_json:
+        print(json.dumps([asdict(each) for each in entries], indent=2, default=datetime.isoformat))
+        return
+    for entry in entries:
+        change = f": {entry.old or '-'} -> {entry.new or '-'}" if entry.old or entry.new else ""
+        note = f"  [{entry.note}]" if entry.note else ""
+        time = f"{entry.at.astimezone(site.zone):%Y-%m-%d %H:%M:%S}"
+        print(_plain(f"{time}  {entry.kind:<8} {entry.subject}{change}{note}"))
+
+
+def _lines(site: "Site", found: "Status", now: datetime) -> Iterator[str]:
+    def when(time: datetime | None) -> str:
+        return f"{time.astimezone(site.zone):%Y-%m-%d %H:%M}" if time else "never"
+
+    def line(label: str, text: str) -> str:
+        return f"  {label:<10}{_plain(text)}"
+
+    heard = "is running" if found.alive else "is NOT running"
+    yield _plain(f"{site.site.name}: the daemon {heard} (last heard: {when(found.heard_at)})")
+    yield line("mode", found.mode)
+    for alert in found.alerts:
+        yield line("ALERT", f"{alert.key}, since {when(alert.raised_at)}: {alert.text}")
+    for tank in site.under(site.overrides_at(now, now)).tanks:
+        if found.sample and tank.id in found.sample.levels_m:
+            limits = f"limits {tank.min_level_m:g} to {tank.max_level_m:g} m"
+            level = f"{found.sample.levels_m[tank.id]:.2f} m at {when(found.sample.at)}"
+            yield line("level", f"{tank.id} {level} ({limits})")
+    for label, kept in (("in force", found.in_force), ("unwritten", found.waiting)):
+        if kept:
+            guess = ", on estimated prices" * kept.plan.estimated
+            start = when(kept.plan.horizon.start)
+            yield line(label, f"plan {kept.id} from {start} ({kept.reason}){guess}")
+    if found.next_action and found.alive:
+        yield line("next", f"{found.next_action}, {when(found.next_at)}")
+    for override in found.overrides:
+        yield line("override", override)
+    for source in found.sources:
+        fault = f"; {source.error}" if source.error else ""
+        yield line("source", f"{source.name}, last good answer: {when(source.last_good_at)}{fault}")
+    if found.spool_waiting or found.spool_dropped:
+        yield line("spool", f"{found.spool_waiting} points wait, {found.spool_dropped} dropped")
+
+
+def _plain(text: str) -> str:
+    """One line, with nothing in it that a terminal would obey."""
+    return "".join(filter(str.isprintable, " ".join(text.split("\n"))))

@@ -1,0 +1,108 @@
+"""Writes down what a cycle sees and does: in the store, for InfluxDB, and as its status."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from datetime import date, datetime
+
+from setpointd.service import audit
+from setpointd.service.alerts import Alerts
+from setpointd.service.due import upcoming
+from setpointd.service.history import History
+from setpointd.service.lookout import Lookout
+from setpointd.service.points import plan_points, sample_points
+from setpointd.service.policy import Policy
+from setpointd.service.prices import SourceHealth
+from setpointd.service.site_watch import SiteWatch
+from setpointd.service.store import STATUS, Kept, Sample, Store
+from setpointd.site.schema import Site
+from setpointd_adapters.influx import Point
+
+
+class Clerk:
+    def __init__(self, watch: SiteWatch, store: Store, alerts: Alerts, log: logging.Logger) -> None:
+        self._watch, self._store, self._alerts, self._log = watch, store, alerts, log
+        self.history: History | None = None
+        self._site: Site | None = None
+        self._overrides: list[str] | None = None
+        self._pruned: date | None = None
+        before = store.memo(STATUS) or {"sources": []}
+        self._last_good = {each["name"]: each["last_good_at"] for each in before["sources"]}
+
+    def sampled(self, sample: Sample | None, now: datetime) -> None:
+        self._follow_site(now)
+        if sample is not None:
+            self._store.add_sample(sample)
+        self._send(sample_points(self._watch.site.site.name, sample) if sample else (), now)
+
+    def planned(self, kept: Kept, now: datetime) -> None:
+        self._send(plan_points(kept.plan), now)
+
+    def report(
+        self, now: datetime, policy: Policy, lookout: Lookout, prices: Sequence[SourceHealth]
+    ) -> None:
+        site, history, (action, at) = (
+            self._watch.site,
+            self.history,
+            upcoming(now, policy.state(now)),
+        )
+        sources = [SourceHealth("PLC", lookout.read_at, self._alerts.open.get("PLC")), *prices]
+        if history:
+            sources.append(SourceHealth("InfluxDB", history.last_good_at, history.error))
+        for source in sources:
+            self._last_good[source.name] = source.last_good_at or self._last_good.get(source.name)
+        status = {
+            "at": now,
+            "holds": policy.holds(now),
+            "next": [action, at],
+            "sources": [asdict(s) | {"last_good_at": self._last_good[s.name]} for s in sources],
+            "spool": [history.waiting, history.dropped] if history else None,
+        }
+        self._store.set_memo(STATUS, status)
+        if self._pruned != now.date():
+            self._pruned = now.date()
+            self._store.prune(now, site.daemon.keep_days)
+        self._alert()
+
+    async def settle(self) -> None:
+        if self.history is not None:
+            await self.history.settle()
+        await self._alerts.settle()
+        self._alert()
+        await self._alerts.settle()
+
+    def close(self) -> None:
+        if self.history is not None:
+            self.history.close()
+        self.history = None
+
+    def _alert(self) -> None:
+        alerts, db, history = self._alerts, self._store.db, self.history
+        if history is None or history.error or history.last_good_at:
+            alerts.set("InfluxDB", history.error if history else None)
+        alerts.set("spool", history.spool_error if history else None)
+        if db.set_aside is not None:
+            text = f"The record was corrupt, and a new one is begun. The old is {db.set_aside}."
+            alerts.set("corrupt record", text if db.set_aside.exists() else None)
+        elif "corrupt record" in alerts.open and not any(db.path.parent.glob("*.corrupt-*.db")):
+            alerts.set("corrupt record", None)
+        alerts.set("record", db.error)
+        alerts.send(self._watch.site.alerts)
+
+    def _follow_site(self, now: datetime) -> None:
+        site, before = self._watch.site, self._site
+        if site is not before:
+            self._site = site
+            audit.record_settings(self._store, site, self._watch.model_digest, now)
+            if before is None or site.influx != before.influx:
+                self.close()
+                if site.influx:
+                    self.history = History(site.influx, site.state_dir, self._log)
+        active = [override.describe(site.zone) for override in site.overrides_at(now, now)]
+        if active != self._overrides:
+            self._overrides = active
+            audit.record_overrides(self._store, active, now)
+
+    def _send(self, points: Iterable[Point], now: datetime) -> None:
+        if self.history is not None:
+            self.history.add(points, now)

@@ -1,0 +1,107 @@
+"""Deliveries on the record: the intent first, then the writes, then the audit trail."""
+
+from contextlib import suppress
+from datetime import datetime
+
+from setpointd.errors import JobError
+from setpointd.planning.horizon import midnight
+from setpointd.service import audit
+from setpointd.service.clock import Clock
+from setpointd.service.delivery import (
+    DeliveryError,
+    Intent,
+    UnusableIntentError,
+    carry_out,
+    prepare,
+    repair,
+)
+from setpointd.service.store import Kept, Store
+from setpointd.site.schema import Site
+
+
+class Courier:
+    """`held` is the plan that the PLCs were last given, and `earlier` the one before it."""
+
+    def __init__(self, site: Site, store: Store, clock: Clock) -> None:
+        self._store, self._clock = store, clock
+        # A full disk takes no new file, but lets one go. So this one's absence is the message.
+        self._complete = site.state_dir / "record-is-complete"
+        self.held, self.earlier = store.in_force(), store.in_force(back=1)
+        self._open: tuple[Kept, Intent] | None = None
+        if (begun := store.open_delivery()) and (kept := store.plan(begun[0])):
+            try:
+                self._open = kept, Intent.from_json(begun[1])
+            except UnusableIntentError as error:
+                self._give_up(error)
+        self._day = clock.now().astimezone(site.zone).date()
+        self._count = store.deliveries_since(midnight(self._day, site.zone))
+        if not self._complete.exists():
+            self.held = self.earlier = None
+
+    @property
+    def interrupted(self) -> bool:
+        return self._open is not None
+
+    def has_deliveries_left(self, site: Site) -> bool:
+        return self._made_today(site) < site.daemon.max_deliveries_per_day
+
+    async def deliver(self, site: Site, kept: Kept) -> int:
+        """Returns the number of values written."""
+        intent, now = await prepare(site, kept.plan, kept.id), self._clock.now()
+        self._count = self._made_today(site) + bool(intent.writes)
+        on_record = self._store.keep(kept)
+        if not (on_record and self._store.begin_delivery(kept.id, intent.to_json(), now)):
+            self._complete.unlink(missing_ok=True)
+        self._open = kept, intent
+        try:
+            await carry_out(site, intent)
+        except DeliveryError as error:
+            if error.restored:
+                self._end(kept, intent, "undone", str(error))
+            raise
+        self._end(kept, intent, "delivered")
+        return len(intent.writes)
+
+    async def repair(self, site: Site) -> None:
+        if self._open is not None:
+            kept, intent = self._open
+            try:
+                self._end(kept, intent, "delivered" if await repair(site, intent) else "undone")
+            except UnusableIntentError as error:
+                self._give_up(error)
+
+    def _give_up(self, error: JobError) -> None:
+        """Nobody knows what the PLCs hold, so the next plan is written over all of it."""
+        self._open = self.held = self.earlier = None
+        self._store.end_delivery("abandoned", self._clock.now(), str(error))
+        self._complete.unlink(missing_ok=True)
+
+    def _end(self, kept: Kept, intent: Intent, outcome: str, error: str | None = None) -> None:
+        now, self._open = self._clock.now(), None
+        recorded = self._store.end_delivery(outcome, now, error)
+        audit.record(self._store, _entries(kept, intent, outcome, now))
+        if outcome != "delivered":
+            return
+        if self.held is None or self.held.id != kept.id:
+            self.held, self.earlier = kept, self.held
+        with suppress(OSError, JobError):
+            on_record = self._store.in_force() if recorded else None
+            if on_record and on_record.id == kept.id:
+                self._complete.touch()
+            else:
+                self._complete.unlink(missing_ok=True)
+
+    def _made_today(self, site: Site) -> int:
+        if (today := self._clock.now().astimezone(site.zone).date()) != self._day:
+            self._day, self._count = today, 0
+        return self._count
+
+
+def _entries(kept: Kept, intent: Intent, outcome: str, now: datetime) -> list[audit.Entry]:
+    note = f"plan {kept.id} ({kept.reason}), {outcome}"
+    return [
+        audit.Entry(
+            now, "write", f"{w.plc}: {w.meaning} ({w.tag})", f"{w.old:g}", f"{w.new:g}", note
+        )
+        for w in intent.writes
+    ]

@@ -1,0 +1,91 @@
+"""Makes the daemon's plans, and keeps those that have not reached the PLCs."""
+
+import logging
+from collections.abc import Awaitable, Callable
+from datetime import datetime
+from functools import partial
+
+from setpointd.errors import JobError, UserError
+from setpointd.planning.horizon import Horizon
+from setpointd.planning.plan import Plan
+from setpointd.service.alerts import Alerts
+from setpointd.service.child import on_a_thread
+from setpointd.service.clock import Clock
+from setpointd.service.foresight import past_at, state_at
+from setpointd.service.prices import DayPrices, PriceFeed
+from setpointd.service.request import Outcome, Request
+from setpointd.service.site_watch import SiteWatch
+from setpointd.service.store import DRAFT, Kept, Sample, Store
+
+Planner = Callable[[Request], Awaitable[Outcome]]
+_log = logging.getLogger("setpointd")
+
+
+class Desk:
+    """`pending` waits to be written, or is only advice. `tripped` pumps are planned without."""
+
+    def __init__(
+        self, watch: SiteWatch, store: Store, alerts: Alerts, clock: Clock, planner: Planner
+    ) -> None:
+        self._watch, self._store, self._alerts = watch, store, alerts
+        self._clock, self._planner = clock, planner
+        self.feed = PriceFeed(watch.site)
+        self._last_id = store.last_id("plans")
+        self.pending, self.draft = store.waiting(), store.last_draft()
+        self.tripped: set[str] = set()
+
+    def renew_feed(self) -> None:
+        self.feed = PriceFeed(self._watch.site)
+
+    async def prices(self, horizon: Horizon, *, alert: bool) -> DayPrices | None:
+        try:
+            prices = await on_a_thread(partial(self.feed.get, horizon, self._clock.now()))
+        except (JobError, UserError) as error:
+            if alert:
+                self._alerts.set("prices", error)
+            return None
+        self._alerts.set("prices", None)
+        return prices
+
+    async def make(
+        self,
+        horizon: Horizon,
+        reason: str,
+        sample: Sample,
+        before: Plan | None,
+        *,
+        as_approved: bool,
+    ) -> Kept:
+        """`before` is the plan that runs until the horizon starts."""
+        site, settings = self._watch.at(horizon.start), self._watch.digest(horizon.start)
+        now = self._clock.now()
+        prices = await self.prices(horizon, alert=True)
+        prices = prices or await on_a_thread(partial(self.feed.estimate, horizon, now))
+        state = state_at(horizon, sample, before)
+        approved = self._store.newest(horizon.day, approved=True) if as_approved else None
+        today = horizon.start <= now  # Tomorrow, a pump that tripped gets another chance.
+        request = Request(
+            site=site,
+            horizon=horizon,
+            prices=prices,
+            state=state,
+            past=past_at(site, self._store, horizon, state),
+            tripped=tuple(sorted(self.tripped)) if today else (),
+            approved=approved.plan if approved and approved.settings == settings else None,
+        )
+        start = f"{horizon.start.astimezone(site.zone):%Y-%m-%d %H:%M}"
+        _log.getChild(site.site.name).info("planning from %s: %s", start, reason)
+        outcome = await self._planner(request)
+        self._last_id = max(self._last_id, self._store.last_id("plans")) + 1
+        kept = Kept(self._last_id, now, reason, settings, outcome.plan)
+        self._store.keep(kept)
+        if reason == DRAFT:
+            self.draft = kept
+        else:
+            self.pending = kept
+            self._alerts.set("override", outcome.refusal)
+        return kept
+
+
+def covers(kept: Kept | None, time: datetime) -> bool:
+    return kept is not None and kept.plan.horizon.start <= time < kept.plan.horizon.end

@@ -1,0 +1,100 @@
+"""Each minute's look at the plant: its readings, the PLCs' values, and the alerts from both."""
+
+from datetime import datetime
+
+from setpointd.errors import JobError
+from setpointd.service import audit
+from setpointd.service.alerts import HMI_ALERT, Alerts
+from setpointd.service.courier import Courier
+from setpointd.service.due import whole_minute
+from setpointd.service.holding import Holding, compare
+from setpointd.service.monitor import Monitor, Observation
+from setpointd.service.plant import Poll, poll
+from setpointd.service.store import Sample, Store
+from setpointd.site.schema import Site
+
+_MOST_NAMED = 3
+
+
+class Lookout:
+    """`sample` is None while a PLC cannot be read. `holding` is None with nothing to compare."""
+
+    def __init__(self, store: Store, alerts: Alerts, courier: Courier) -> None:
+        self._store, self._alerts, self._courier = store, alerts, courier
+        self.monitor, self.seen = Monitor(), Observation()
+        self.sample: Sample | None = None
+        self.read_at: datetime | None = None
+        self.local: tuple[str, ...] = ()
+        self.holding: str | None = None
+        self.rejected: dict[str, str] = {}
+        self.error: Exception | None = None
+
+    async def look(self, site: Site, now: datetime, *, beat: bool, comparable: bool) -> None:
+        try:
+            found = await poll(site, int(now.timestamp()) // 60 if beat else None)
+        except Exception as error:  # Even a bug of ours must not end the other sites' control.
+            self.sample, self.error = None, error
+            self._alerts.set("PLC", error)
+            return
+        self._alerts.set("PLC", None)
+        self.read_at, self.local = now, found.local
+        self._alerts.set("local", f"In local: {', '.join(found.local)}." if found.local else None)
+        self._alerts.set(
+            "heartbeat", "It cannot be written; check the tag." if found.unfed else None
+        )
+        self._compare(site, found, now, comparable)
+        wired = (pump for plc in site.plcs for pump, tags in plc.pumps.items() if tags.running)
+        running = {pump: pump in found.state.running for pump in wired if pump not in found.unknown}
+        sample = Sample(whole_minute(now), found.state.levels_m, running)
+        held = self._courier.held if self.holding == "held" and not found.local else None
+        begun = held and held.plan.horizon.start <= now
+        self.seen = self.monitor.observe(site, sample, held.plan if held and begun else None)
+        self.rejected = {**found.rejected, **self.seen.frozen}
+        self.error = JobError(" ".join(self.rejected.values())) if self.rejected else None
+        levels_m = {tank: m for tank, m in sample.levels_m.items() if tank not in self.rejected}
+        self.sample = Sample(sample.at, levels_m, running)
+        self._raise_alerts(site, self.sample)
+
+    def _compare(self, site: Site, found: Poll, now: datetime, comparable: bool) -> None:
+        held, earlier = self._courier.held, self._courier.earlier
+        if held is None or not comparable or self._courier.interrupted:
+            self.holding = None
+            return
+        holding = compare(site, held.plan, found, earlier.plan if earlier else None)
+        self.holding = holding.state
+        lost = "A PLC has lost the plan's values." if holding.state == "lost" else None
+        self._alerts.set("lost values", lost)
+        text = _changes(site, holding) if holding.state == "changed" else None
+        if text and text != self._alerts.open.get(HMI_ALERT):
+            audit.record(
+                self._store,
+                (
+                    audit.Entry(now, "hmi", f"{d.plc}: {d.meaning}", f"{d.old:g}", f"{d.new:g}")
+                    for d in holding.differences
+                ),
+            )
+        self._alerts.set(HMI_ALERT, text)
+
+    def _raise_alerts(self, site: Site, sample: Sample) -> None:
+        alerts, seen = self._alerts, self.seen
+        for tank in site.tanks:
+            alerts.set(f"sensor of {tank.id}", self.rejected.get(tank.id))
+            if (level_m := sample.levels_m.get(tank.id)) is not None:
+                back = tank.min_level_m <= level_m <= tank.max_level_m
+                if back or tank.id in seen.outside:
+                    alerts.set(f"level of {tank.id}", seen.outside.get(tank.id))
+        for pump, on in sample.running.items():
+            # Only a pump that is seen to do it has recovered.
+            if on or pump in seen.will_not_start:
+                alerts.set(f"start of {pump}", seen.will_not_start.get(pump))
+            if not on or pump in seen.will_not_stop:
+                alerts.set(f"stop of {pump}", seen.will_not_stop.get(pump))
+
+
+def _changes(site: Site, holding: Holding) -> str:
+    named = [f"{d.meaning} is {d.new:g}, not {d.old:g}" for d in holding.differences]
+    more = [f"{len(named) - _MOST_NAMED} more differ"] * (len(named) > _MOST_NAMED)
+    return (
+        f"{'; '.join(named[:_MOST_NAMED] + more)}. Nothing is written until it is set back, or you "
+        f"run `setpointd resume {site.path.name}`."
+    )

@@ -1,0 +1,134 @@
+"""When a new plan is called for, and whether one may be written."""
+
+from datetime import datetime, timedelta
+
+from setpointd.service.courier import Courier
+from setpointd.service.desk import Desk, covers
+from setpointd.service.due import STALE_AFTER, Rest, SiteState
+from setpointd.service.lookout import Lookout
+from setpointd.service.request import APPROVED, OPERATOR
+from setpointd.service.site_watch import SiteWatch
+from setpointd.service.store import OVERWRITE, Kept, Store
+
+_CALM = timedelta(hours=1)  # Between plans that the plant's straying calls for.
+
+
+class Policy:
+    """`wish` is the plant's or the market's reason for a new plan. Only these are rationed."""
+
+    def __init__(
+        self, watch: SiteWatch, store: Store, courier: Courier, lookout: Lookout, desk: Desk
+    ) -> None:
+        self._watch, self._store, self._courier = watch, store, courier
+        self._lookout, self._desk = lookout, desk
+        self.wish: str | None = None
+        self.failed: Rest | None = None
+        self.asked: Rest | None = None
+        self._calm: Rest | None = None
+        self._overwrite = False
+
+    def notice(self, now: datetime) -> None:
+        """Takes in the last look at the plant."""
+        seen, site = self._lookout.seen, self._watch.at(now)
+        if tripped := seen.will_not_start.keys() - self._desk.tripped:
+            self._desk.tripped |= tripped
+            self.wish, self.failed = seen.will_not_start[min(tripped)].rstrip("."), None
+        elif not (self._calm and self._calm.lasts(now)):
+            for text in (*seen.strayed.values(), *seen.will_not_stop.values()):
+                self.wish = self.wish or text.rstrip(".")
+        # Values that were set under a hands-off override end with it.
+        asked = bool(self._store.memo(OVERWRITE))
+        self._overwrite = any(override.hands_off for override in site.overrides) or (
+            (self._overwrite or asked) and self._lookout.holding != "held"
+        )
+        if self._overwrite != asked:
+            self._store.set_memo(OVERWRITE, self._overwrite)
+
+    def planned(self, kept: Kept) -> None:
+        if self.wish:
+            self._calm = Rest(kept.made_at, _CALM)
+        if kept.plan.horizon.start > kept.made_at:
+            self._desk.tripped.clear()
+        self.wish = None
+
+    def newest(self, time: datetime) -> Kept | None:
+        both = (self._desk.pending, self._courier.held)
+        return next((kept for kept in both if covers(kept, time)), None)
+
+    def holds(self, now: datetime) -> list[str]:
+        site = self._watch.at(now)
+        reasons = {
+            "advisory": site.daemon.advisory,
+            "hands off": any(override.hands_off for override in site.overrides),
+            "PLC in local": bool(self._lookout.local),
+            "changed at the HMI": self._lookout.holding == "changed" and not self._overwrite,
+        }
+        return [reason for reason, applies in reasons.items() if applies]
+
+    def reason(self, now: datetime) -> str | None:
+        """Why the rest of today should be planned, if it should."""
+        newest, pending = self.newest(now), self._desk.pending
+        if self._lookout.rejected and not covers(self._courier.held, now):
+            return None  # Nothing tells where the level is.
+        if newest is None:
+            return "no plan covers the present"
+        if newest.settings != self._watch.digest(now):
+            return "the settings or the overrides have changed"
+        if not self.holds(now):
+            if newest is pending and self._needs_approval(newest):
+                return "approved" if self._store.is_approved(newest.id) else None
+            if newest is pending and _is_stale(newest, now):
+                return "the plan has waited too long"
+            if newest is not pending and self._lookout.holding == "changed":
+                return "control was handed back"
+        return self.wish if self._courier.has_deliveries_left(self._watch.site) else None
+
+    def state(self, now: datetime) -> SiteState:
+        site, desk, held = self._watch.site, self._desk, self._courier.held
+        midnight, newest = site.horizon(now).end, self.newest(now)
+        tomorrow, wanted = self.newest(midnight), self._watch.digest(midnight)
+        draft = desk.draft if covers(desk.draft, midnight) else None
+        blind = bool(self._lookout.rejected) and not covers(held, now)
+        restorable = held is not None and held.settings == self._watch.digest(now)
+        return SiteState(
+            midnight=midnight,
+            may_write=not self.holds(now),
+            interrupted=self._courier.interrupted,
+            lost=self._lookout.holding == "lost"
+            and restorable
+            and self._courier.has_deliveries_left(site),
+            ready_for=self._ready_for(now),
+            wants_plan=self.reason(now) is not None,
+            has_tomorrow=blind or (tomorrow is not None and tomorrow.settings == wanted),
+            has_draft=blind or (draft is not None and draft.settings == wanted),
+            estimated=newest is not None and newest.plan.estimated and not self.wish,
+            failed=self.failed,
+            asked=self.asked,
+        )
+
+    def waits(self, now: datetime) -> dict[str, str | None]:
+        """The alerts for what only a person can move on."""
+        site, pending = self._watch.site, self._desk.pending
+        approval = limit = None
+        waiting = pending and self._needs_approval(pending) and not self.holds(now)
+        if pending and waiting and not self._store.is_approved(pending.id):
+            approval = f"Plan {pending.id} waits for `setpointd approve {site.path.name}`."
+        wanted = self.wish or self._lookout.holding == "lost"
+        if wanted and not self._courier.has_deliveries_left(site):
+            limit = "Today's deliveries are used up (daemon.max_deliveries_per_day)."
+        return {"approval": approval, "write limit": limit}
+
+    def _ready_for(self, now: datetime) -> datetime | None:
+        if (pending := self._desk.pending) is None or self._needs_approval(pending):
+            return None
+        horizon = pending.plan.horizon
+        fits = pending.settings == self._watch.digest(max(now, horizon.start))
+        timely = now < horizon.end and not _is_stale(pending, now)
+        return horizon.start if fits and timely else None
+
+    def _needs_approval(self, kept: Kept) -> bool:
+        return self._watch.site.daemon.approval and kept.plan.method not in (APPROVED, OPERATOR)
+
+
+def _is_stale(kept: Kept, now: datetime) -> bool:
+    return now - kept.plan.horizon.start > STALE_AFTER

@@ -1,0 +1,29 @@
+"""What the daemon asks of a planning process, and what it gets back."""
+
+from dataclasses import dataclass
+
+from setpointd.planning.horizon import Horizon
+from setpointd.planning.plan import Plan, PlantState
+from setpointd.service.prices import DayPrices
+from setpointd.site.past import Past
+from setpointd.site.schema import Site
+
+# The `method` of a plan that a person stands behind.
+OPERATOR, APPROVED = "operator", "approved"
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    site: Site  # Under its overrides.
+    horizon: Horizon
+    prices: DayPrices
+    state: PlantState
+    past: Past
+    tripped: tuple[str, ...] = ()
+    approved: Plan | None = None  # Its settings are used if they still pass the gate.
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    plan: Plan
+    refusal: str | None = None  # Why an operator's curve was not taken.

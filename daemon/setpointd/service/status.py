@@ -1,0 +1,65 @@
+"""How a site stands, as its daemon last wrote it down."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from setpointd.service.alerts import Alert, read_alerts
+from setpointd.service.store import STATUS, Kept, Sample, Store
+from setpointd.site.schema import Site
+
+SILENT_AFTER = timedelta(minutes=3)
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    name: str
+    last_good_at: datetime | None
+    error: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    heard_at: datetime | None
+    alive: bool
+    mode: str
+    next_action: str | None
+    next_at: datetime | None
+    sample: Sample | None
+    in_force: Kept | None
+    waiting: Kept | None
+    overrides: tuple[str, ...]  # Those in force, then those to come.
+    alerts: tuple[Alert, ...]
+    sources: tuple[Source, ...]
+    spool_waiting: int
+    spool_dropped: int
+
+
+def read_status(site: Site, store: Store, now: datetime) -> Status:
+    memo = store.memo(STATUS) or {}
+    heard_at, (action, at) = _time(memo.get("at")), memo.get("next") or (None, None)
+    waiting, dropped = memo.get("spool") or (0, 0)
+    unexpired = (each for each in site.overrides if each.span(site.zone)[1] > now)
+    by_start = sorted(unexpired, key=lambda override: override.span(site.zone))
+    usual = "on approval" if site.daemon.approval else "automatic"
+    return Status(
+        heard_at=heard_at,
+        alive=heard_at is not None and now - heard_at < SILENT_AFTER,
+        mode=", ".join(memo.get("holds", ())) or usual,
+        next_action=action,
+        next_at=_time(at),
+        sample=store.last_sample(),
+        in_force=store.in_force(),
+        waiting=store.waiting(),
+        overrides=tuple(override.describe(site.zone) for override in by_start),
+        alerts=tuple(read_alerts(store)),
+        sources=tuple(
+            Source(each["name"], _time(each["last_good_at"]), each["error"])
+            for each in memo.get("sources", ())
+        ),
+        spool_waiting=waiting,
+        spool_dropped=dropped,
+    )
+
+
+def _time(text: str | None) -> datetime | None:
+    return datetime.fromisoformat(text) if text else None

@@ -1,0 +1,13 @@
+import pytest
+
+from setpointd.site.loading import load_site
+from setpointd.softplc import SoftPlc
+from tests.support.bench import LEVELS_M, Bench, modbus_example
+
+
+@pytest.fixture
+async def bench(tmp_path):
+    path = modbus_example(tmp_path)
+    async with SoftPlc(load_site(path), LEVELS_M) as plc:
+        yield (made := Bench(path, plc))
+        made.close()
