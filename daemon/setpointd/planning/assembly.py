@@ -12,6 +12,7 @@ from setpointd.planning.problem import Problem, Settings
 from setpointd.planning.reach import Reach
 
 _NOTEWORTHY_M = 0.02
+_SPENT_SCANS = 15
 
 
 def assemble(gate: Gate, verdict: Verdict, reached: Reach | None, method: str, seed: int) -> Plan:
@@ -36,11 +37,19 @@ def assemble(gate: Gate, verdict: Verdict, reached: Reach | None, method: str, s
             for f in verdict.findings
         ),
         uncertainty=problem.uncertainty,
+        spent=_spent(gate, trace),
         notes=(
             *_recovery_notes(gate, trace, tanks),
             *(f"EPANET says '{describe(code)}'." for code in trace.warnings),
         ),
     )
+
+
+def _spent(gate: Gate, trace: Trace) -> tuple[tuple[int, float, float], ...]:
+    kwh = np.append(0, trace.energy_kwh.sum(axis=1))
+    costs, kwhs = np.cumsum(kwh * np.append(0, gate.bill.rate_per_kwh)), np.cumsum(kwh)
+    scans = [*range(0, len(kwh) - 1, _SPENT_SCANS), len(kwh) - 1]
+    return tuple((n, round(float(costs[n]), 4), round(float(kwhs[n]), 3)) for n in scans)
 
 
 def _recovery_notes(gate: Gate, trace: Trace, tanks: tuple[TankPlan, ...]) -> Iterator[str]:
