@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test bench lint install
+.PHONY: demo test bench soak lint install
 
 demo: $(INSTALLED)
 	$(BIN)/setpointd demo
@@ -13,6 +13,9 @@ test: $(INSTALLED)
 
 bench: $(INSTALLED)
 	@$(BIN)/python -m tests.bench $(PARTS)
+
+soak: $(INSTALLED)
+	@$(BIN)/python -m tests.soak $(SOAK)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -1,0 +1,35 @@
+"""The daemon as a process: it ticks at each time on standard input, and answers with its alerts."""
+
+import asyncio
+import logging
+import sys
+from datetime import datetime
+from pathlib import Path
+
+from setpointd.service.clock import ManualClock
+from setpointd.service.cycle import Cycle
+from setpointd.service.daemon import run_once
+from setpointd.site.loading import load_site
+
+
+async def main(path):
+    clock, cycle = ManualClock(datetime.now().astimezone()), None
+
+    def stamp(record):
+        record.fake = f"{clock.time:%Y-%m-%d %H:%MZ}"
+        return True
+
+    handler = logging.StreamHandler()
+    handler.addFilter(stamp)
+    logging.basicConfig(format="%(fake)s %(levelname)s %(message)s", handlers=[handler])
+    logging.getLogger("setpointd").setLevel(logging.DEBUG)
+    for line in sys.stdin:
+        clock.time = datetime.fromisoformat(line.strip())
+        if cycle is None:
+            cycle = Cycle(load_site(path), clock)
+        await run_once([cycle])
+        print(",".join(cycle.alerts.open), flush=True)
+
+
+if __name__ == "__main__":
+    asyncio.run(main(Path(sys.argv[1])))
