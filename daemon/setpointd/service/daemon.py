@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import signal
+import time
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
@@ -11,10 +12,30 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from setpointd.errors import UserError
 from setpointd.service.clock import Clock
 from setpointd.service.cycle import Cycle
+from setpointd.service.status import SILENT_AFTER
 from setpointd.service.watchdog import notify
 from setpointd.site.schema import Site
 
 TICK_S = 60
+
+
+class Pulse:
+    """Tells another thread whether the loop still ticks. Setting the clock cannot mislead it."""
+
+    def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:
+        self._monotonic, self._last_s = monotonic, monotonic()
+
+    def beat(self) -> None:
+        self._last_s = self._monotonic()
+
+    def alive(self) -> bool:
+        return self._monotonic() - self._last_s < SILENT_AFTER.total_seconds()
+
+
+def on_stop_signal(stop: Callable[[], object]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        with contextlib.suppress(NotImplementedError):  # Windows has no such handlers.
+            asyncio.get_running_loop().add_signal_handler(number, stop)
 
 
 def open_cycles(sites: Sequence[Site], clock: Clock, *, beats: bool = True) -> list[Cycle]:
@@ -81,9 +102,7 @@ async def serve(
 ) -> None:
     """Runs until done or signalled. Either way, a delivery in progress is finished first."""
     stopping = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        with contextlib.suppress(NotImplementedError):  # Windows has no such handlers.
-            asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    on_stop_signal(stopping.set)
     work = asyncio.create_task(run_once(cycles) if once else run_forever(cycles, on_tick=on_tick))
     work.add_done_callback(lambda _: stopping.set())
     await stopping.wait()

@@ -18,6 +18,7 @@ from setpointd.site.plcs import PlcSection, check_plcs
 from setpointd.site.prices import PricesSection
 from setpointd.site.section import Name, Section, SitePath, ZoneName
 from setpointd.site.tanks import PumpSection, TankSection
+from setpointd.site.web import WebSection
 from setpointd.site.window import WEEKDAYS, Weekday
 
 
@@ -54,6 +55,7 @@ class Site(Section):
     influx: InfluxSection | None = None
     daemon: DaemonSection = DaemonSection()
     alerts: AlertsSection = AlertsSection()
+    web: WebSection = WebSection()
     overrides: list[OverrideSection] = Field(default=[], max_length=200)
 
     _path: Path = PrivateAttr(default=Path("site.toml"))

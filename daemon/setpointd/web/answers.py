@@ -1,0 +1,132 @@
+"""The shapes of the API's answers. Only what is named here leaves the daemon."""
+
+from datetime import date, datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Answer(BaseModel):
+    model_config = ConfigDict(from_attributes=True, frozen=True)
+
+
+class Problem(Answer):
+    detail: str
+
+
+class Sample(Answer):
+    """Measured. A rejected level, or a pump with no `running` tag, is left out."""
+
+    at: datetime
+    levels_m: dict[str, float]
+    running: dict[str, bool]
+
+
+class Alert(Answer):
+    key: str
+    text: str
+    raised_at: datetime
+    cleared_at: datetime | None
+
+
+class Source(Answer):
+    name: str
+    last_good_at: datetime | None
+    error: str | None
+
+
+class AuditEntry(Answer):
+    at: datetime
+    kind: str
+    subject: str
+    old: str | None
+    new: str | None
+    note: str | None
+
+
+class Override(Answer):
+    tank: str
+    reason: str
+    begins: datetime | None
+    until: datetime
+    active: bool
+    effects: list[str]
+
+
+class Tank(Answer):
+    """The limits are those of the moment, with any override."""
+
+    id: str
+    level_m: float | None = Field(description="Measured at the status's `sample.at`.")
+    min_level_m: float
+    max_level_m: float
+    pumps: list[str]
+
+
+class Account(Answer):
+    """Money, energy and water are simulated. Today counts to its end, as planned."""
+
+    period: str = Field(examples=["2026-03-02", "2026-03", "2026"])
+    currency: str
+    days: int
+    cost: float
+    baseline_cost: float = Field(description="Today's practice, for the same water.")
+    saving: float
+    energy_kwh: float
+    baseline_kwh: float
+    pumped_m3: float
+    kwh_per_m3: float | None
+    planned_starts: int
+    starts: int | None = Field(description="Measured.")
+    run_hours: float | None = Field(description="Measured.")
+    sampled_share: float = Field(description="The share of the time that has samples.")
+
+
+class Status(Answer):
+    alive: bool = Field(description="Whether the daemon has reported in the last three minutes.")
+    heard_at: datetime | None
+    mode: str
+    next_action: str | None
+    next_at: datetime | None
+    plan_id: int | None = Field(description="The plan that the PLCs were last given.")
+    plan_until: datetime | None
+    waiting_plan_id: int | None
+    tanks: list[Tank]
+    sample: Sample | None
+    today: Account | None
+    overrides: list[Override]
+    alerts: list[Alert]
+    sources: list[Source]
+    spool_waiting: int
+    spool_dropped: int
+
+
+class Site(Answer):
+    key: str
+    name: str
+    timezone: str
+    status: Status | None
+    error: str | None = Field(description="Why there is no status.")
+
+
+class Sites(Answer):
+    now: datetime
+    alive: bool = Field(description="What /healthz tells.")
+    sites: list[Site]
+
+
+class Plan(Answer):
+    id: int
+    made_at: datetime
+    reason: str
+    approved: bool
+    plan: dict[str, Any] = Field(description="The plan file, which carries its own `format`.")
+
+
+class Day(Answer):
+    date: date
+    start: datetime
+    end: datetime
+    plans: list[Plan] = Field(description="Those that reached the PLCs, oldest first.")
+    draft: Plan | None = Field(description="The day's newest plan, if it has not reached them.")
+    samples: list[Sample]
