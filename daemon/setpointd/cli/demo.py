@@ -1,5 +1,6 @@
 """`setpointd demo`."""
 
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,42 +8,88 @@ from typing import Annotated
 import typer
 
 from setpointd.cli.output import require_writable, write_file
+from setpointd.errors import UserError
 
 
 def demo(
-    days: Annotated[int, typer.Option(min=1, max=7, help="How many days to simulate.")] = 3,
+    days: Annotated[int, typer.Option(min=1, max=7, help="How many days to measure.")] = 3,
     html: Annotated[Path, typer.Option(help="Where to write the report.")] = Path(
         "setpointd-demo.html"
     ),
     keep: Annotated[
         Path | None, typer.Option(help="A new folder in which to keep the site and its record.")
     ] = None,
+    influx: Annotated[
+        str | None, typer.Option(metavar="URL", help='Log to this InfluxDB\'s "setpointd".')
+    ] = None,
+    serve: Annotated[bool, typer.Option("--serve", help="Then go on, with the page live.")] = False,
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS:PORT", help="Where to serve.  [default: 127.0.0.1:8470]"),
+    ] = None,
+    pace: Annotated[
+        int, typer.Option(min=1, max=1000, help="Simulated minutes a second, while serving.")
+    ] = 1,
 ) -> None:
     """Run the daemon against a simulated PLC and plant, and print the measured saving."""
+    if serve:
+        for number in (signal.SIGINT, signal.SIGTERM):  # Until the event loop takes them over.
+            signal.signal(number, lambda *_: sys.exit(0))
+    elif listen is not None:
+        raise UserError("--listen applies only to the live page; add --serve.")
+
     import asyncio
     import logging
     from tempfile import TemporaryDirectory
 
     from setpointd.cli.logs import start_logging
-    from setpointd.demo.example import FIRST_DAY, copy_example
+    from setpointd.demo.example import copy_example
+    from setpointd.demo.options import check_influx, web_section
+    from setpointd.demo.stage import Stage
     from setpointd.demo.trial import run_trial
     from setpointd.demo.verdict import measured, verdict
     from setpointd.planning.plan import Plan
     from setpointd.site.loading import load_site
+    from setpointd.site.web import WebSection
     from setpointd.web.report import render_report
 
     def tell(plan: Plan) -> None:
         print(f"{plan.horizon.day}: planned, checked in EPANET and delivered", file=sys.stderr)
 
+    async def measure() -> None:
+        trial = await run_trial(stage, days, tell)
+        write_file(html, render_report(trial.plans, measured(trial)))
+        print(f"\n{verdict(trial)}\nReport: {html}", flush=True)
+        if serve or keep or influx:  # Otherwise nobody could see the draft.
+            await stage.hasten_to_draft()
+            now = stage.now().astimezone(site.zone)
+            print(f"{now:%Y-%m-%d %H:%M}: tomorrow's plan is drafted", file=sys.stderr)
+
+    async def measure_and_stop() -> None:
+        async with stage.running():
+            await measure()
+
+    def announce(url: str) -> None:
+        logging.getLogger("setpointd").setLevel(logging.ERROR)
+        print(f"Page: {url}", flush=True)
+        print(f"Each second is {pace} min of simulated time. Ctrl-C stops.", file=sys.stderr)
+
     require_writable(html)
+    web = web_section(listen or WebSection().listen)
+    if influx is not None:
+        check_influx(influx)
     start_logging(logging.CRITICAL)  # A failure ends the demo, and is told once, as its error.
     with TemporaryDirectory(prefix="setpointd-demo-") as scratch:
-        site = load_site(copy_example(keep or Path(scratch)))
+        site = load_site(copy_example(keep or Path(scratch), influx))
         print(
             f"{site.site.name}: a simulated plant, synthetic prices, and a soft PLC at "
             f"{site.plcs[0].url}",
             file=sys.stderr,
         )
-        trial = asyncio.run(run_trial(site, FIRST_DAY, days, tell))
-    write_file(html, render_report(trial.plans, measured(trial)))
-    print(f"\n{verdict(trial)}\nReport: {html}")
+        stage = Stage(site)
+        if serve:
+            from setpointd.demo.live import run_live
+
+            asyncio.run(run_live(stage, web, measure, pace, announce))
+        else:
+            asyncio.run(measure_and_stop())

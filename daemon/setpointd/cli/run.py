@@ -1,18 +1,21 @@
 """`setpointd run`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from setpointd.errors import UserError
+
+if TYPE_CHECKING:
+    from setpointd.site.schema import Site
 
 
 def run(
     site_files: Annotated[list[Path], typer.Argument(metavar="SITE...", help="Site files (TOML).")],
     once: Annotated[bool, typer.Option("--once", help="Do what is due now, then exit.")] = False,
 ) -> None:
-    """Run the daemon: plan each day, write the plan to the PLCs, and log every minute."""
+    """Run the daemon: plan each day, write the plan to the PLCs, and serve the page."""
     import asyncio
 
     from setpointd.cli.logs import start_logging
@@ -26,10 +29,11 @@ def run(
     sites = [load_site(path) for path in site_files]
     for site in sites:
         check_model(site)
-    cycles = open_cycles(sites, SystemClock(), beats=not once)
-    asyncio.run(serve(cycles, once=once))
     if not once:
+        _run_forever(sites)
         return
+    cycles = open_cycles(sites, SystemClock(), beats=False)
+    asyncio.run(serve(cycles, once=True))
     for cycle in cycles:
         if cycle.plan is not None and cycle.error is None:
             print(summarise(cycle.plan))
@@ -38,3 +42,32 @@ def run(
     # The log has already told each failure.
     if errors := [cycle.error for cycle in cycles if cycle.error is not None]:
         raise typer.Exit(2 if any(isinstance(error, UserError) for error in errors) else 1)
+
+
+def _run_forever(sites: "list[Site]") -> None:
+    import asyncio
+    import logging
+    from contextlib import ExitStack
+
+    from setpointd.service.clock import SystemClock
+    from setpointd.service.daemon import Pulse, open_cycles, serve
+
+    clock, web = SystemClock(), sites[0].web
+    for site in sites[1:]:
+        if "web" in site.model_fields_set and site.web != web:
+            logging.getLogger("setpointd").warning(
+                "%s: [web] is not used, since the first site's serves them all.", site.path
+            )
+    cycles, pulse = open_cycles(sites, clock), Pulse()
+    with ExitStack() as stack:
+        if web.enabled:
+            from setpointd.web.app import create_app
+            from setpointd.web.fleet import Fleet
+            from setpointd.web.server import serving
+
+            fleet = Fleet(lambda: [cycle.site for cycle in cycles], clock, pulse.alive)
+            try:
+                stack.enter_context(serving(create_app(fleet, web), web, retry=True))
+            except UserError as error:
+                raise UserError(f"{sites[0].path}: web: {error}") from None
+        asyncio.run(serve(cycles, once=False, on_tick=pulse.beat))

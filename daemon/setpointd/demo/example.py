@@ -1,11 +1,14 @@
 """The example site that ships with the package."""
 
+import json
 import shutil
 import socket
-from datetime import date
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from setpointd.errors import UserError
+from setpointd.planning.horizon import Horizon
+from setpointd.site.schema import Site
 
 FIRST_DAY = date(2026, 3, 2)  # Where the example's synthetic prices begin.
 _FILES = ("hill.toml", "hill.inp", "synthetic-prices.csv")
@@ -18,7 +21,7 @@ def examples() -> Path:
     return packaged if packaged.is_dir() else package.parents[1] / "config"
 
 
-def copy_example(folder: Path) -> Path:
+def copy_example(folder: Path, influx_url: str | None = None) -> Path:
     """Returns the copy's site file. Its PLC is on a free port, where no real one can be."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -30,8 +33,26 @@ def copy_example(folder: Path) -> Path:
         raise UserError(f"{folder}: cannot be written ({error.strerror}); name another.") from None
     site_file = folder / _FILES[0]
     text = site_file.read_text(encoding="utf-8").replace(":4840", f":{_free_port()}")
+    if influx_url is not None:
+        text += f'\n[influx]\nurl = {json.dumps(influx_url)}\ndatabase = "setpointd"\n'
     site_file.write_text(text, encoding="utf-8")
     return site_file
+
+
+def provide_prices(site: Site, today: date) -> None:
+    """Once the synthetic week runs out, the copy's file repeats it for the days around today."""
+    if today + timedelta(days=1) < FIRST_DAY + timedelta(days=7):
+        return
+    rows = (examples() / _FILES[2]).read_text(encoding="utf-8").split()[1:]
+    week = {_hour(datetime.fromisoformat(row.split(",")[0])): row.split(",")[1] for row in rows}
+    days = (Horizon.whole_day(today + timedelta(days=n), site.zone) for n in range(-7, 7))
+    hours = (knot.astimezone(site.zone) for day in days for knot in day.knots[:-1])
+    text = "".join(f"{hour.isoformat()},{week[_hour(hour)]}\n" for hour in hours)
+    site.path.with_name(_FILES[2]).write_text(f"start,price\n{text}", encoding="utf-8")
+
+
+def _hour(time: datetime) -> tuple[int, int]:
+    return time.weekday(), time.hour
 
 
 def _free_port() -> int:

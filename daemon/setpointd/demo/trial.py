@@ -2,21 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
+from setpointd.demo.stage import SCANS_PER_TICK, Stage
 from setpointd.hydraulics.model import Model
-from setpointd.planning.horizon import Horizon, midnight
 from setpointd.planning.plan import Plan
-from setpointd.service.clock import ManualClock
-from setpointd.service.cycle import Cycle
-from setpointd.service.daemon import run_once
-from setpointd.site.problem import site_model
-from setpointd.site.schema import Site
 from setpointd.softplc import SoftPlc
-
-# The PLC scans every minute. The daemon ticks less often than in service, since each tick opens
-# a real connection and a day would take too long to watch.
-SCANS_PER_TICK = 15
 
 
 @dataclass
@@ -28,8 +19,7 @@ class Meter:
     cost: float = 0.0
     energy_kwh: float = 0.0
 
-    async def scan(self, plc: SoftPlc, now: datetime, price_per_kwh: float) -> None:
-        energy_kwh = await plc.scan(now)
+    def note(self, plc: SoftPlc, now: datetime, energy_kwh: float, price_per_kwh: float) -> None:
         self.energy_kwh += energy_kwh
         self.cost += energy_kwh * price_per_kwh
         self.running.append((now, plc.running))
@@ -62,34 +52,22 @@ class Trial:
         return self.baseline.cost - self.steered.cost + self.extra_water_value
 
 
-async def run_trial(site: Site, first: date, days: int, on_plan: Callable[[Plan], None]) -> Trial:
-    model = site_model(site)
-    levels_m = {name: tank.initial_m for name, tank in model.tanks.items()}
-    clock = ManualClock(midnight(first, site.zone))
-    trial = Trial(model, [], Meter([(clock.time, levels_m)]), Meter([(clock.time, levels_m)]))
-    cycle = Cycle(site, clock)
-    untouched = SoftPlc(site, levels_m)  # Never served, so it keeps today's practice.
-    async with SoftPlc(site, levels_m) as plc:
-        for day in range(days):
-            horizon = Horizon.whole_day(first + timedelta(days=day), site.zone)
-            for scan in range(horizon.scans):
-                now = clock.time = horizon.time_of(scan)
-                if scan % SCANS_PER_TICK == 0:
-                    plan = await _tick(cycle)
-                if scan == 0:
-                    trial.plans.append(plan)
-                    on_plan(plan)
-                price = next(p.per_kwh for p in plan.prices if p.start <= now < p.end)
-                await trial.steered.scan(plc, now, price)
-                await trial.baseline.scan(untouched, now, price)
-    cycle.close()
+async def run_trial(stage: Stage, days: int, on_plan: Callable[[Plan], None]) -> Trial:
+    """Measures whole days, from the stage's first midnight."""
+    start = (stage.time, stage.first_levels_m)
+    trial = Trial(stage.model, [], Meter([start]), Meter([start]))
+    # Never served, so it keeps today's practice.
+    untouched = SoftPlc(stage.site, stage.first_levels_m)
+    for _ in range(days):
+        for scan in range(stage.site.horizon(stage.time).scans):
+            now = stage.time
+            if scan % SCANS_PER_TICK == 0:
+                plan = await stage.tick()
+            if scan == 0:
+                trial.plans.append(plan)
+                on_plan(plan)
+            price = next(p.per_kwh for p in plan.prices if p.start <= now < p.end)
+            trial.steered.note(stage.plc, now, await stage.scan(), price)
+            trial.baseline.note(untouched, now, await untouched.scan(now), price)
     untouched.plant.close()
     return trial
-
-
-async def _tick(cycle: Cycle) -> Plan:
-    await run_once([cycle])
-    if cycle.error is not None:
-        raise cycle.error
-    assert cycle.plan is not None
-    return cycle.plan
