@@ -3,18 +3,19 @@
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from setpointd.service import audit
+from setpointd.service.accounts import account_of, close_days
 from setpointd.service.alerts import Alerts
 from setpointd.service.due import upcoming
 from setpointd.service.history import History
 from setpointd.service.lookout import Lookout
-from setpointd.service.points import plan_points, sample_points
+from setpointd.service.points import Stage, account_point, health_point, plan_points, sample_points
 from setpointd.service.policy import Policy
 from setpointd.service.prices import SourceHealth
 from setpointd.service.site_watch import SiteWatch
-from setpointd.service.store import STATUS, Kept, Sample, Store
+from setpointd.service.store import DRAFT, STATUS, Kept, Sample, Store
 from setpointd.site.schema import Site
 from setpointd_adapters.influx import Point
 
@@ -25,7 +26,8 @@ class Clerk:
         self.history: History | None = None
         self._site: Site | None = None
         self._overrides: list[str] | None = None
-        self._pruned: date | None = None
+        self._day: date | None = None
+        self._health: Point | None = None
         before = store.memo(STATUS) or {"sources": []}
         self._last_good = {each["name"]: each["last_good_at"] for each in before["sources"]}
 
@@ -36,7 +38,17 @@ class Clerk:
         self._send(sample_points(self._watch.site.site.name, sample) if sample else (), now)
 
     def planned(self, kept: Kept, now: datetime) -> None:
-        self._send(plan_points(kept.plan), now)
+        if self.history is None:
+            return
+        horizon, stage = kept.plan.horizon, self._stage(kept)
+        self._send(plan_points(kept.plan, stage), now)
+        # A plan's last instant is the next day's first, and belongs to that day's plan.
+        if after := self._store.newest(horizon.day + timedelta(days=1)):
+            points = plan_points(after.plan, self._stage(after))
+            self._send((point for point in points if point.time == horizon.end), now)
+        site = self._watch.site
+        if stage == "delivered" and (account := account_of(site, self._store, horizon.day, now)):
+            self._send([account_point(site.site.name, site.zone, account, closed=False)], now)
 
     def report(
         self, now: datetime, policy: Policy, lookout: Lookout, prices: Sequence[SourceHealth]
@@ -59,10 +71,12 @@ class Clerk:
             "spool": [history.waiting, history.dropped] if history else None,
         }
         self._store.set_memo(STATUS, status)
-        if self._pruned != now.date():
-            self._pruned = now.date()
-            self._store.prune(now, site.daemon.keep_days)
+        self._turn_day(now)
         self._alert()
+        health = health_point(site.site.name, self._alerts.open, policy.holds(now), now)
+        if health != self._health:
+            self._health = health
+            self._send([health], now)
 
     async def settle(self) -> None:
         if self.history is not None:
@@ -75,6 +89,21 @@ class Clerk:
         if self.history is not None:
             self.history.close()
         self.history = None
+
+    def _stage(self, kept: Kept) -> Stage:
+        in_force = self._store.in_force()
+        if in_force and in_force.id == kept.id:
+            return "delivered"
+        return "draft" if kept.reason == DRAFT else "not delivered"
+
+    def _turn_day(self, now: datetime) -> None:
+        site = self._watch.site
+        today = now.astimezone(site.zone).date()
+        if self._day != today:
+            self._day = today
+            for account in close_days(site, self._store, now):
+                self._send([account_point(site.site.name, site.zone, account, closed=True)], now)
+            self._store.prune(now, site.daemon.keep_days)
 
     def _alert(self) -> None:
         alerts, db, history = self._alerts, self._store.db, self.history

@@ -1,30 +1,38 @@
-"""What is logged to InfluxDB. docs/influxdb.md lists the same names for users."""
+"""What is logged to InfluxDB. docs/influxdb.md lists the same names for users.
 
-from collections.abc import Iterator
+InfluxDB replaces a field only at the same time and tags. So whatever a plan foresees is written
+in full on one grid of times, where a later plan leaves nothing of an earlier one.
+"""
 
-from setpointd.planning.plan import Plan
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime, timedelta
+from itertools import pairwise
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from setpointd.planning.horizon import midnight
+from setpointd.planning.plan import Plan, TankPlan
+from setpointd.service.accounts import Account
 from setpointd.service.store import Sample
 from setpointd_adapters.influx import Point
 
+Stage = Literal["draft", "not delivered", "delivered"]
+_GRID_MINUTES = 5
+_LONGEST_TEXT = 2000
 
-def plan_points(plan: Plan) -> Iterator[Point]:
-    """A later plan for the same day overwrites the times that it covers."""
+
+def plan_points(plan: Plan, stage: Stage) -> Iterator[Point]:
     site, horizon = {"site": plan.site}, plan.horizon
     money = {**site, "currency": plan.currency}
+    times = map(horizon.time_of, range(1, horizon.scans))
+    grid = [horizon.start, *(t for t in times if t.minute % _GRID_MINUTES == 0), horizon.end]
     for tank in plan.tanks:
-        tags = {**site, "tank": tank.id}
-        if tank.pumps:
-            for time, level_m in plan.curve(tank):
-                yield Point("plan", tags, {"setpoint_m": float(level_m)}, time)
-        for scan, level_m in enumerate(tank.expected_m):
-            time = horizon.time_of(scan)
-            if scan == 0 or time.minute % 5 == 0:
-                yield Point("expected", tags, {"level_m": float(level_m)}, time)
-        for pump in tank.pumps:
-            offsets = {"start_m": float(pump.start_m), "stop_m": float(pump.stop_m)}
-            yield Point("offsets", {**tags, "pump": pump.id}, offsets, horizon.start)
-    for price in plan.prices:
-        yield Point("price", money, {"per_mwh": float(price.per_kwh) * 1000}, price.start)
+        yield from _tank_points(plan, tank, grid)
+    for time in grid[:-1]:
+        yield Point("stage", site, {"stage": stage}, time)
+        for price in plan.prices:
+            if price.start <= time < price.end:
+                yield Point("price", money, {"per_mwh": float(price.per_kwh) * 1000}, time)
     costs = {
         "plan": float(plan.totals.cost),
         "baseline": float(plan.baseline.cost),
@@ -40,3 +48,53 @@ def sample_points(site_name: str, sample: Sample) -> Iterator[Point]:
         yield Point("tank", {**tags, "tank": tank}, {"level_m": float(level_m)}, sample.at)
     for pump, on in sample.running.items():
         yield Point("pump", {**tags, "pump": pump}, {"running": int(on)}, sample.at)
+
+
+def health_point(
+    site_name: str, alerts: Mapping[str, str], holds: Sequence[str], now: datetime
+) -> Point:
+    fields: dict[str, float | str] = {
+        "alerts": len(alerts),
+        "open": _one_line([f"{key}: {text}" for key, text in alerts.items()]),
+        "holds": _one_line(holds),
+    }
+    return Point("health", {"site": site_name}, fields, now.replace(second=0, microsecond=0))
+
+
+def account_point(site_name: str, zone: ZoneInfo, account: Account, *, closed: bool) -> Point:
+    """At the day's first instant, so that each account of a day replaces the one before."""
+    names = ["cost", "baseline_cost", "saving", "energy_kwh", "baseline_kwh", "pumped_m3"]
+    if closed:  # Until then, a count of what was seen would be stale within minutes.
+        names += ["starts", "run_hours"]
+    fields = {name: value for name in names if (value := getattr(account, name)) is not None}
+    fields |= {"day": account.period, "currency": account.currency}
+    start = midnight(date.fromisoformat(account.period), zone)
+    return Point("account", {"site": site_name}, fields, start)
+
+
+def _tank_points(plan: Plan, tank: TankPlan, grid: Sequence[datetime]) -> Iterator[Point]:
+    tags = {"site": plan.site, "tank": tank.id}
+    if tank.pumps:
+        for time, level_m in plan.curve(tank):
+            yield Point("plan", tags, {"setpoint_m": float(level_m)}, time)
+    for time in grid:
+        scan = plan.horizon.scan_of(time)
+        levels = {
+            "level_m": tank.expected_m[scan],
+            "low_m": (tank.low_m or tank.expected_m)[scan],
+            "high_m": (tank.high_m or tank.expected_m)[scan],
+            "min_m": tank.min_level_m,
+            "max_m": tank.max_level_m,
+        }
+        yield Point("expected", tags, levels, time)
+    for pump in tank.pumps:
+        offsets = {"start_m": float(pump.start_m), "stop_m": float(pump.stop_m)}
+        yield Point("offsets", {**tags, "pump": pump.id}, offsets, plan.horizon.start)
+        for start, end in pairwise(grid):
+            spans = (min(off, end) - max(on, start) for on, off in pump.runs)
+            share = sum(span / (end - start) for span in spans if span > timedelta(0))
+            yield Point("planned", {"site": plan.site, "pump": pump.id}, {"running": share}, start)
+
+
+def _one_line(texts: Sequence[str]) -> str:
+    return " ".join(" | ".join(texts).split())[:_LONGEST_TEXT] or "none"
