@@ -1,14 +1,15 @@
 """Panels on one time axis, drawn as SVG with no script and no inline style.
 
 Positions are percentages and text is not scaled, so a chart fits any width and stays legible.
-A mark's `style` names its classes in the stylesheet.
+A mark's `style` names its classes in the stylesheet. Each plot states its scale, so that the
+dashboard's script reads values off the very marks that are drawn.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from markupsafe import Markup
 
@@ -43,6 +44,7 @@ class Panel:
     marks: Sequence[Line | Band]  # Later ones are drawn on top.
     height_px: int = 150
     with_zero: bool = False
+    decimals: int = 2  # Of a value that is read off it.
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,16 +57,36 @@ class Bars:
 @dataclass(frozen=True, slots=True)
 class BarPanel:
     title: str
-    rows: Sequence[Bars]
+    rows: Mapping[str, Sequence[Bars]]  # Later bars are drawn on top.
 
 
 def steps(intervals: Sequence[tuple[datetime, datetime, float]]) -> Trace:
     return [(time, value) for start, end, value in intervals for time in (start, end)]
 
 
-def render_chart(axis: TimeAxis, panels: Sequence[Panel | BarPanel]) -> Markup:
-    drawn = [_plot(axis, p) if isinstance(p, Panel) else _bars(axis, p) for p in panels]
-    return render("chart.html", panels=drawn, time_ticks=axis.ticks())
+def cut(trace: Trace, start: datetime, end: datetime) -> Trace:
+    """The part of a trace between two times."""
+    kept: list[tuple[datetime, float]] = []
+    for (t0, v0), (t1, v1) in pairwise(trace):
+        if t1 > start and t0 < end:
+            first = (
+                (t0, v0) if t0 >= start else (start, v0 + (v1 - v0) * ((start - t0) / (t1 - t0)))
+            )
+            last = (t1, v1) if t1 <= end else (end, v0 + (v1 - v0) * ((end - t0) / (t1 - t0)))
+            kept += [last] if kept else [first, last]
+    return kept
+
+
+def render_chart(
+    axis: TimeAxis, panels: Sequence[Panel | BarPanel], now: datetime | None = None
+) -> Markup:
+    return render(
+        "chart.html",
+        panels=[_plot(axis, p) if isinstance(p, Panel) else _bars(axis, p) for p in panels],
+        axis=axis,
+        time_ticks=axis.ticks(),
+        now=axis.percent(now) if now and axis.start <= now < axis.end else None,
+    )
 
 
 def _plot(axis: TimeAxis, panel: Panel) -> dict[str, object]:
@@ -80,7 +102,7 @@ def _plot(axis: TimeAxis, panel: Panel) -> dict[str, object]:
         }
         for mark, traces in zip(panel.marks, outlines, strict=True)
     ]
-    return {"title": panel.title, "height": panel.height_px, "marks": marks, "ticks": scale.ticks()}
+    return {"title": panel.title, "panel": panel, "marks": marks, "keys": marks, "scale": scale}
 
 
 def _outlines(mark: Line | Band) -> Sequence[Trace]:
@@ -90,11 +112,13 @@ def _outlines(mark: Line | Band) -> Sequence[Trace]:
 
 
 def _path(axis: TimeAxis, scale: ValueAxis, trace: Trace) -> str:
-    return "".join(
-        "M" + " ".join(f"{axis.percent(t):.2f},{scale.percent(v):.2f}" for t, v in points)
+    pieces = (
+        [f"{axis.percent(t):.2f},{scale.percent(v):.3f}" for t, v in points]
         for finite, points in groupby(trace, lambda point: math.isfinite(point[1]))
         if finite
     )
+    # A lone point is drawn only as a line of no length.
+    return "".join("M" + " ".join(piece if piece[1:] else piece * 2) for piece in pieces)
 
 
 def _bars(axis: TimeAxis, panel: BarPanel) -> dict[str, object]:
@@ -102,5 +126,9 @@ def _bars(axis: TimeAxis, panel: BarPanel) -> dict[str, object]:
         edges = ((max(axis.percent(start), 0), min(axis.percent(end), 100)) for start, end in spans)
         return [(left, right - left) for left, right in edges if right > left]
 
-    rows = [{"label": r.label, "style": r.style, "bars": placed(r.spans)} for r in panel.rows]
-    return {"title": panel.title, "rows": rows}
+    rows = {
+        name: [(bars, placed(bars.spans)) for bars in layers] for name, layers in panel.rows.items()
+    }
+    styles = {bars.label: bars.style for row in rows.values() for bars, drawn in row if drawn}
+    keys = [{"label": label, "style": style, "kind": "bar"} for label, style in styles.items()]
+    return {"title": panel.title, "rows": rows, "keys": keys}

@@ -1,13 +1,61 @@
 """What the plant did while plans were in force."""
 
-from dataclasses import dataclass
-from datetime import datetime
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+from setpointd.service.status import SILENT_AFTER
+from setpointd.service.store import Sample
+
+_Spans = list[tuple[datetime, datetime]]
+_ALWAYS_A_GAP = timedelta(minutes=20)
 
 
 @dataclass(frozen=True, slots=True)
-class Measured:
-    levels_m: dict[str, list[tuple[datetime, float]]]  # By tank.
-    runs: dict[str, list[tuple[datetime, datetime]]]  # By pump; each is (start, end).
+class Seen:
+    levels_m: dict[str, list[tuple[datetime, float]]]  # By tank. A NaN marks a gap.
+    runs: dict[str, _Spans]  # By pump; each is (start, end).
+    unseen: dict[str, _Spans] = field(default_factory=dict, kw_only=True)  # By pump.
+
+
+@dataclass(frozen=True, slots=True)
+class Measured(Seen):
     cost: float
     baseline_cost: float
     label: str = ""  # What a reader must know about these figures.
+
+
+def seen_in(samples: Sequence[Sample], start: datetime, end: datetime) -> Seen:
+    """Nothing is drawn across a gap, and a pump that was not seen does not count as off."""
+    samples = _with_gaps([Sample(start, {}, {}), *samples, Sample(end, {}, {})])
+    tanks = dict.fromkeys(tank for sample in samples for tank in sample.levels_m)
+    pumps = dict.fromkeys(pump for sample in samples for pump in sample.running)
+    return Seen(
+        {tank: [(s.at, s.levels_m.get(tank, math.nan)) for s in samples] for tank in tanks},
+        {pump: _spells(samples, pump, True) for pump in pumps},
+        unseen={pump: _spells(samples, pump, None) for pump in pumps},
+    )
+
+
+def _with_gaps(samples: Sequence[Sample]) -> list[Sample]:
+    """A steady but slow pace, such as the demo's, is no gap."""
+    steps = [timedelta(0), *(b.at - a.at for a, b in pairwise(samples)), timedelta(0)]
+    marked = []
+    for index, sample in enumerate(samples):
+        marked.append(sample)
+        if index + 2 < len(steps):
+            before, step, after = steps[index : index + 3]
+            if step > min(max(SILENT_AFTER, 2 * before, 2 * after), _ALWAYS_A_GAP):
+                marked.append(Sample(sample.at + timedelta(minutes=1), {}, {}))
+    return marked
+
+
+def _spells(samples: Sequence[Sample], pump: str, state: bool | None) -> _Spans:
+    spans: _Spans = []
+    for sample, following in pairwise(samples):
+        if sample.running.get(pump) == state and following.at > sample.at:
+            began = spans.pop()[0] if spans and spans[-1][1] == sample.at else sample.at
+            spans.append((began, following.at))
+    return spans

@@ -1,10 +1,37 @@
 """Renders the templates. Every value is escaped unless it is markup of our own."""
 
+from datetime import date, datetime, timedelta
 from functools import cache
 from importlib.resources import files
+from zoneinfo import ZoneInfo
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
+
+
+def amount(value: float | None, decimals: int = 2) -> str:
+    return "\u2013" if value is None else f"{value:z,.{decimals}f}".replace(",", "\u202f")
+
+
+def long_day(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b %Y}"
+
+
+def clock_time(time: datetime, zone: ZoneInfo, now: datetime) -> str:
+    """With the date unless it is today's, and with the zone in the hour that comes twice."""
+    local, today = time.astimezone(zone), now.astimezone(zone).date()
+    twice = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+    text = f"{local:%H:%M %Z}" if twice else f"{local:%H:%M}"
+    year = f" {local.year}" * (local.year != today.year)
+    return text if local.date() == today else f"{local.day} {local:%b}{year} {text}"
+
+
+def age(time: datetime, now: datetime) -> str:
+    minutes = (now - time) // timedelta(minutes=1)
+    if minutes < 120:
+        return f"{minutes} min ago" if minutes > 0 else "just now"
+    return f"{minutes // 60} h ago" if minutes < 48 * 60 else f"{minutes // 1440} days ago"
+
 
 _TEMPLATES = Environment(
     loader=PackageLoader("setpointd.web"),
@@ -13,6 +40,7 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.filters.update(amount=amount, long_day=long_day, clock_time=clock_time, age=age)
 
 
 def render(template: str, **values: object) -> Markup:
@@ -20,5 +48,9 @@ def render(template: str, **values: object) -> Markup:
 
 
 @cache
+def asset(name: str) -> str:
+    return (files("setpointd.web") / "static" / name).read_text(encoding="utf-8")
+
+
 def stylesheet() -> Markup:
-    return Markup((files("setpointd.web") / "static" / "style.css").read_text(encoding="utf-8"))
+    return Markup(asset("style.css"))

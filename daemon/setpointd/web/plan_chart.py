@@ -1,98 +1,143 @@
-"""The chart of one or more plans: price, then each tank's curve, level and pump runs."""
+"""The chart of one or more plans: price, then each tank's level, pump runs and curve."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 from markupsafe import Markup
 
 from setpointd.planning.plan import Plan, TankPlan
+from setpointd.site.tanks import TankSection
 from setpointd.web.axes import TimeAxis
-from setpointd.web.chart import Band, BarPanel, Bars, Line, Panel, Trace, render_chart, steps
-from setpointd.web.measured import Measured
+from setpointd.web.chart import Band, BarPanel, Bars, Line, Panel, Trace, cut, render_chart, steps
+from setpointd.web.measured import Seen
 
-_BAND_STYLES = 4
-TankDays = list[tuple[Plan, TankPlan]]
+_BAND_STYLES = 6
+TankDays = list[tuple[Plan, TankPlan, datetime]]  # The time is when the next plan takes over.
 
 
 def days_by_tank(plans: Sequence[Plan]) -> dict[str, TankDays]:
     days: dict[str, TankDays] = {}
-    for plan in plans:
+    for plan, end in _reigns(plans):
         for tank in plan.tanks:
-            days.setdefault(tank.id, []).append((plan, tank))
+            days.setdefault(tank.id, []).append((plan, tank, end))
     return days
 
 
-def plan_chart(plans: Sequence[Plan], measured: Measured | None) -> Markup:
+def plan_chart(plans: Sequence[Plan], seen: Seen | None) -> Markup:
+    first, last = plans[0].horizon, plans[-1].horizon
+    axis = TimeAxis(first.start, last.end, first.zone)
+    return render_chart(axis, plan_panels(plans, seen))
+
+
+def plan_panels(plans: Sequence[Plan], seen: Seen | None) -> list[Panel | BarPanel]:
     panels: list[Panel | BarPanel] = [_price_panel(plans)]
     for name, days in days_by_tank(plans).items():
-        steered = [(plan, tank) for plan, tank in days if tank.pumps]
-        level = _level_panel(name, days, measured)
-        if steered:
-            panels += [_curve_panel(name, steered), level, _run_panel(name, steered, measured)]
-        else:
-            panels.append(level)
-    first, last = plans[0].horizon, plans[-1].horizon
-    return render_chart(TimeAxis(first.start, last.end, first.zone), panels)
+        panels.append(_level_panel(name, days, seen))
+        if steered := [(plan, tank, end) for plan, tank, end in days if tank.pumps]:
+            panels += [_run_panel(name, steered, seen), _curve_panel(name, steered)]
+    return panels
+
+
+def unplanned_panels(
+    axis: TimeAxis, tanks: Sequence[TankSection], seen: Seen
+) -> list[Panel | BarPanel]:
+    """For a day with measurements and no plan."""
+    panels: list[Panel | BarPanel] = []
+    for tank in tanks:
+        limits = [steps([(axis.start, axis.end, m)]) for m in (tank.min_level_m, tank.max_level_m)]
+        level = Line("Measured", "level", [seen.levels_m.get(tank.id, [])])
+        panels.append(Panel(f"{tank.id}: level, m", [Line("Limits", "limit", limits), level], 190))
+        if rows := {p.id: _seen_bars(p.id, seen) for p in tank.pumps if p.id in seen.runs}:
+            panels.append(BarPanel(f"{tank.id}: pump runs", rows))
+    return panels
+
+
+def _reigns(plans: Sequence[Plan]) -> list[tuple[Plan, datetime]]:
+    """Each plan holds until a later one starts."""
+    reigns = []
+    for index, plan in enumerate(plans):
+        end = min([plan.horizon.end, *(later.horizon.start for later in plans[index + 1 :])])
+        if end > plan.horizon.start:
+            reigns.append((plan, end))
+    return reigns
 
 
 def _price_panel(plans: Sequence[Plan]) -> Panel:
-    traces = [steps([(p.start, p.end, p.per_kwh * 1000) for p in plan.prices]) for plan in plans]
+    traces = [
+        cut(
+            steps([(p.start, p.end, p.per_kwh * 1000) for p in plan.prices]),
+            plan.horizon.start,
+            end,
+        )
+        for plan, end in _reigns(plans)
+    ]
     areas = [(trace, [(trace[0][0], 0.0), (trace[-1][0], 0.0)]) for trace in traces if trace]
     marks: list[Line | Band] = [Band("", "price-area", areas), Line("", "price", traces)]
-    return Panel(f"Price, {plans[0].currency}/MWh", marks, height_px=120, with_zero=True)
+    return Panel(f"Price, {plans[-1].currency}/MWh", marks, 100, with_zero=True, decimals=1)
 
 
 def _curve_panel(name: str, days: TankDays) -> Panel:
     edges: dict[str, list[tuple[Trace, Trace]]] = {}
-    for plan, tank in days:
-        curve = plan.curve(tank)
-        for pump in tank.pumps:
+    curves = []
+    for plan, tank, end in days:
+        curves.append(curve := cut(plan.curve(tank), plan.horizon.start, end))
+        # A parked pump's band lies far under the tank, and would flatten the rest.
+        for pump in (pump for pump in tank.pumps if pump.in_service):
             # The offsets are on the error, set-point minus level, so a larger one lies lower.
             starts, stops = ([(t, m - by) for t, m in curve] for by in (pump.start_m, pump.stop_m))
             edges.setdefault(pump.id, []).append((starts, stops))
     marks: list[Line | Band] = [
-        Band(pump, f"trigger-{index % _BAND_STYLES}", pairs)
-        for index, (pump, pairs) in enumerate(edges.items())
+        Band(pump, f"trigger trigger-{index % _BAND_STYLES}", pairs)
+        for index, (pump, pairs) in reversed(list(enumerate(edges.items())))
     ]
-    marks.append(Line("Set-point", "curve", [plan.curve(tank) for plan, tank in days]))
-    return Panel(f"{name}: set-point and trigger bands, m", marks)
+    marks.append(Line("Set-point", "curve", curves))
+    return Panel(f"{name}: set-point and trigger bands, m", marks, 190)
 
 
-def _level_panel(name: str, days: TankDays, measured: Measured | None) -> Panel:
+def _level_panel(name: str, days: TankDays, seen: Seen | None) -> Panel:
     limits = [
-        [(plan.horizon.start, limit), (plan.horizon.end, limit)]
-        for plan, tank in days
+        steps([(plan.horizon.start, end, limit)])
+        for plan, tank, end in days
         for limit in (tank.min_level_m, tank.max_level_m)
     ]
-    expected = [_by_scan(plan, tank.expected_m) for plan, tank in days]
+    expected = [_by_scan(plan, tank.expected_m, end) for plan, tank, end in days]
     marks: list[Line | Band] = [Line("Limits", "limit", limits)]
     reach = [
-        (_by_scan(plan, tank.low_m), _by_scan(plan, tank.high_m))
-        for plan, tank in days
+        (_by_scan(plan, tank.low_m, end), _by_scan(plan, tank.high_m, end))
+        for plan, tank, end in days
         if tank.low_m != tank.high_m
     ]
     if reach:
         marks.append(Band("Range under uncertain demand", "reach", reach))
-    if measured and measured.levels_m.get(name):
+    if seen is not None:
         marks.append(Line("Expected", "compared", expected))
-        marks.append(Line("Measured", "level", [measured.levels_m[name]]))
+        if name in seen.levels_m:
+            marks.append(Line("Measured", "level", [seen.levels_m[name]]))
     else:
-        baseline = [_by_scan(plan, tank.baseline_m) for plan, tank in days]
+        baseline = [_by_scan(plan, tank.baseline_m, end) for plan, tank, end in days]
         marks += [Line("Today's practice", "compared", baseline), Line("Plan", "level", expected)]
-    return Panel(f"{name}: level, m", marks)
+    return Panel(f"{name}: level, m", marks, 190)
 
 
-def _by_scan(plan: Plan, levels_m: Sequence[float]) -> Trace:
-    return [(plan.horizon.time_of(scan), level) for scan, level in enumerate(levels_m)]
+def _by_scan(plan: Plan, levels_m: Sequence[float], end: datetime) -> Trace:
+    held = levels_m[: plan.horizon.scan_of(end) + 1]
+    return [(plan.horizon.time_of(scan), level) for scan, level in enumerate(held)]
 
 
-def _run_panel(name: str, days: TankDays, measured: Measured | None) -> BarPanel:
-    pumps = [pump for _, tank in days for pump in tank.pumps]
-    rows = []
-    for pump_id in dict.fromkeys(pump.id for pump in pumps):
-        expected = [run for pump in pumps if pump.id == pump_id for run in pump.runs]
-        if measured and pump_id in measured.runs:
-            rows.append(Bars(f"{pump_id}, expected", "compared", expected))
-            rows.append(Bars(f"{pump_id}, measured", "run", measured.runs[pump_id]))
-        else:
-            rows.append(Bars(pump_id, "run", expected))
+def _run_panel(name: str, days: TankDays, seen: Seen | None) -> BarPanel:
+    runs: dict[str, list[tuple[datetime, datetime]]] = {}
+    for _, tank, end in days:
+        for pump in tank.pumps:
+            runs.setdefault(pump.id, []).extend((on, min(off, end)) for on, off in pump.runs)
+    rows = {
+        pump: [Bars("Planned", "compared", planned), *_seen_bars(pump, seen)]
+        for pump, planned in runs.items()
+    }
     return BarPanel(f"{name}: pump runs", rows)
+
+
+def _seen_bars(pump: str, seen: Seen | None) -> list[Bars]:
+    if seen is None or pump not in seen.runs:
+        return []
+    unseen = Bars("No reading", "unseen", seen.unseen.get(pump, []))
+    return [unseen, Bars("Seen running", "run", seen.runs[pump])]

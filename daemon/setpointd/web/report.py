@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from setpointd.planning.explanation import explain
 from setpointd.planning.plan import Plan
 from setpointd.web.measured import Measured
-from setpointd.web.pages import render, stylesheet
+from setpointd.web.pages import amount, render, stylesheet
 from setpointd.web.plan_chart import TankDays, days_by_tank, plan_chart
 
 __all__ = ["Measured", "render_report"]
@@ -61,16 +61,16 @@ def _figures(plans: Sequence[Plan], measured: Measured | None) -> list[_Figure]:
     energy = sum(plan.totals.energy_kwh for plan in plans)
     usual_energy = sum(plan.baseline.energy_kwh for plan in plans)
     return [
-        _Figure("Simulated saving", saving, f"{_amount(saved, 2)} {currency}{basis}"),
+        _Figure("Simulated saving", saving, f"{amount(saved, 2)} {currency}{basis}"),
         _Figure(
             "Measured cost" if measured else "Expected cost",
-            f"{_amount(cost, 2)} {currency}",
-            f"today's practice: {_amount(usual, 2)}",
+            f"{amount(cost, 2)} {currency}",
+            f"today's practice: {amount(usual, 2)}",
         ),
         _Figure(
             "Expected energy",
-            f"{_amount(energy, 0)} kWh",
-            f"today's practice: {_amount(usual_energy, 0)}",
+            f"{amount(energy, 0)} kWh",
+            f"today's practice: {amount(usual_energy, 0)}",
         ),
         _Figure(
             "Expected starts",
@@ -80,16 +80,12 @@ def _figures(plans: Sequence[Plan], measured: Measured | None) -> list[_Figure]:
     ]
 
 
-def _amount(value: float, decimals: int) -> str:
-    return f"{value:z,.{decimals}f}".replace(",", "\u202f")
-
-
 def _tank_row(name: str, days: TankDays, measured: Measured | None) -> dict[str, str]:
     seen = measured.levels_m.get(name, []) if measured else []
     return {
         "name": name,
-        "limits": _range([m for _, tank in days for m in (tank.min_level_m, tank.max_level_m)]),
-        "expected": _range([level for _, tank in days for level in tank.expected_m]),
+        "limits": _range([m for _, tank, _ in days for m in (tank.min_level_m, tank.max_level_m)]),
+        "expected": _range([level for _, tank, _ in days for level in tank.expected_m]),
         "measured": _range([level for _, level in seen if math.isfinite(level)]),
     }
 

@@ -1,0 +1,54 @@
+"""One day of a site: its plans, and what was measured beside them."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from markupsafe import Markup
+
+from setpointd.planning.explanation import explain
+from setpointd.planning.horizon import Horizon
+from setpointd.service.accounts import Account, account_of
+from setpointd.service.store import DRAFT, Kept, Store
+from setpointd.site.schema import Site
+from setpointd.web.axes import TimeAxis
+from setpointd.web.chart import render_chart
+from setpointd.web.measured import seen_in
+from setpointd.web.plan_chart import plan_panels, unplanned_panels
+
+
+@dataclass(frozen=True, slots=True)
+class DayPage:
+    day: date
+    hours: float
+    delivered: bool
+    plans: list[tuple[Kept, list[str]]]  # Newest first, each with its explanation.
+    account: Account | None
+    chart: Markup | None
+
+
+def day_page(site: Site, store: Store, day: date, now: datetime) -> DayPage:
+    horizon = Horizon.whole_day(day, site.zone)
+    delivered = store.delivered(day, day)
+    kept = delivered or _undelivered(store, day)
+    axis = TimeAxis(horizon.start, horizon.end, site.zone)
+    samples = store.samples(horizon.start, horizon.end)
+    seen = seen_in(samples, horizon.start, min(now, horizon.end))
+    if kept:
+        panels = plan_panels([each.plan for each in kept], seen if now >= horizon.start else None)
+    else:
+        panels = unplanned_panels(axis, site.tanks, seen) if samples else []
+    return DayPage(
+        day=day,
+        hours=horizon.scans / 60,
+        delivered=bool(delivered),
+        plans=[(each, explain(each.plan)) for each in reversed(kept)],
+        account=account_of(site, store, day, now),
+        chart=render_chart(axis, panels, now) if panels else None,
+    )
+
+
+def _undelivered(store: Store, day: date) -> list[Kept]:
+    """The plans that advisory mode or a hold kept back, or else the newest draft."""
+    query = "SELECT id FROM plans WHERE day = ? AND reason != ? ORDER BY id"
+    found = [store.plan(number) for (number,) in store.db.read(query, str(day), DRAFT)]
+    return [kept for kept in found or [store.newest(day)] if kept]
