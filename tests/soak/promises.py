@@ -6,6 +6,7 @@ from statistics import median
 from setpointd.service.store import DRAFT, Store
 from setpointd.service.tag_values import planned_value
 
+_KEPT_WITHIN_M = 0.01  # As docs/planning.md defines a kept limit.
 _GROWTH_MB = 8
 _SETTLING_DAYS = 2
 
@@ -28,7 +29,7 @@ class Judge:
         plc, tank = self._plc, self._tank
         level_m = plc.plant.levels_m[tank.id]
         self.lowest_m, self.highest_m = min(self.lowest_m, level_m), max(self.highest_m, level_m)
-        if tank.min_level_m <= level_m <= tank.max_level_m:
+        if tank.min_level_m - _KEPT_WITHIN_M <= level_m <= tank.max_level_m + _KEPT_WITHIN_M:
             return
         able = {pump.id for pump in tank.pumps} - plc.memory.tripped
         if level_m < tank.min_level_m and plc.running == able:
