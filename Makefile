@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test bench soak lint install
+.PHONY: demo test bench soak screenshot lint install
 
 demo: $(INSTALLED)
 	$(BIN)/setpointd demo
@@ -16,6 +16,9 @@ bench: $(INSTALLED)
 
 soak: $(INSTALLED)
 	@$(BIN)/python -m tests.soak $(SOAK)
+
+screenshot: $(INSTALLED)
+	$(BIN)/python -m tests.support.browser docs/dashboard.png
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

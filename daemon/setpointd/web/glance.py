@@ -11,6 +11,7 @@ from setpointd.service.status import SILENT_AFTER, Status, read_status
 from setpointd.service.store import Sample
 from setpointd.site.tanks import TankSection
 from setpointd.web.fleet import Member
+from setpointd.web.readings import reading
 
 _URGENT = ("level of ", "sensor of ")  # The alerts at which the runbook says to act now.
 _AT_LIMIT_M = 0.03
@@ -94,7 +95,7 @@ class Glance:
 def glance(member: Member, now: datetime) -> Glance:
     site = member.site
     try:
-        with member.store() as store:
+        with reading(member) as store:
             status = read_status(site, store, now)
             account = account_of(site, store, now.astimezone(site.zone).date(), now)
     except JobError as error:

@@ -16,6 +16,7 @@ from setpointd.web.day_page import day_page
 from setpointd.web.fleet import Fleet, Member
 from setpointd.web.glance import glance
 from setpointd.web.pages import asset, render
+from setpointd.web.readings import reading
 from setpointd.web.savings_csv import savings_csv
 
 _ASSETS = {
@@ -80,7 +81,7 @@ def router(fleet: Fleet) -> APIRouter:
         if (member := fleet.member(key)) is None:
             return _problem(fleet, 404, "There is no such site.")
         try:
-            with member.store() as store:
+            with reading(member) as store:
                 accounts = read_accounts(member.site, store, fleet.now(), by)
         except JobError as error:
             return _problem(fleet, 503, str(error))
@@ -116,7 +117,7 @@ def _site_page(
     if (found := glance(member, fleet.now())).error:
         return _problem(fleet, 503, found.error)
     try:
-        with member.store() as store:
+        with reading(member) as store:
             values = read(member, store)
     except JobError as error:
         return _problem(fleet, 503, str(error))

@@ -55,7 +55,7 @@ def test_measurements_take_the_place_of_the_expected_cost():
     levels = [(start, 4.11), (start + HOUR, math.nan), (start + 2 * HOUR, 4.77)]
     measured = Measured({"Tower": levels}, {"A1": [(start, start + HOUR)]}, 270, 300, "Synthetic.")
     page = render_report(plans, measured)
-    for text in ("10.0 %", "4.11\u20134.77", "A1, measured", "Synthetic.", "to 2022-11-09"):
+    for text in ("10.0 %", "4.11\u20134.77", "Seen running", "Synthetic.", "to 2022-11-09"):
         assert text in page
     assert not re.search(r"\bnan\b", page)
 

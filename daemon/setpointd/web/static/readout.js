@@ -62,11 +62,10 @@ export function redraw() {
   const plots = [...chart().querySelectorAll(".plot")];
   for (const plot of plots) {
     for (const end of ["x1", "x2"]) plot.querySelector(".cursor").setAttribute(end, `${x}%`);
-    // All of a site with many tanks would not fit, so it tells of what is in view.
+    // The price is always told. All of a site with many tanks would not fit.
     const { top, bottom } = plot.getBoundingClientRect();
-    if (pointed ? plot !== plots[0] && !pointed.figure?.contains(plot) : bottom < 0 || top > innerHeight) {
-      if (pointed || plots.length > 4) continue;
-    }
+    const fits = plots.length <= 4 || (bottom > 0 && top < innerHeight);
+    if (plot !== plots[0] && !(pointed ? pointed.figure.contains(plot) : fits)) continue;
     lines.push(line(plot.getAttribute("aria-label"), "", "quiet"));
     for (const [name, value] of readings(plot, x)) lines.push(line(name, value));
   }
@@ -85,7 +84,7 @@ function hide() {
 
 function point(event) {
   const figure = event.target.closest?.("#chart figure");
-  if (!figure) return pointed && hide();
+  if (!figure) return pointed && minute !== null && hide();
   const { left, width } = figure.querySelector(".plot").getBoundingClientRect();
   minute = Math.round((minutes() * (event.clientX - left)) / width);
   pointed = { figure, y: event.clientY };
@@ -95,7 +94,7 @@ function point(event) {
 document.addEventListener("pointermove", point);
 document.addEventListener("pointerdown", point);
 document.addEventListener("scroll", () => (pointed ? hide() : redraw()));
-document.addEventListener("focusout", hide);
+document.addEventListener("focusout", (event) => event.target.id === "chart" && hide());
 document.addEventListener("keydown", (event) => {
   if (event.key === "Escape") return hide();
   if (event.target.id !== "chart" || !(event.key in KEYS) || event.altKey) return;
