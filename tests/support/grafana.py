@@ -1,0 +1,49 @@
+"""The dashboard's queries, filled in as Grafana's documentation says that it does."""
+
+import json
+import re
+from datetime import timedelta
+
+from setpointd.planning.horizon import midnight
+from tests.support.outside import ROOT
+
+GRAFANA = ROOT / "deploy" / "grafana"
+DASHBOARD = json.loads((GRAFANA / "dashboards" / "setpointd.json").read_text(encoding="utf-8"))
+
+
+def choices(server, name, **chosen):
+    (variable,) = (each for each in DASHBOARD["templating"]["list"] if each["name"] == name)
+    return sorted({row["value"] for row in server.query(_filled(variable["query"], chosen))})
+
+
+def panels(server, now, zone, **chosen):
+    """By each panel's title, the rows of each of its queries. Empty steps are left out."""
+    assert DASHBOARD["time"] == {"from": "now/d", "to": "now+1d/d"}
+    today, shown = now.astimezone(zone).date(), {}
+    for panel in (panel for panel in DASHBOARD["panels"] if panel["type"] != "row"):
+        start = midnight(today, zone)
+        end = midnight(today + timedelta(days=2), zone) - timedelta(milliseconds=1)
+        if back := panel.get("timeFrom"):
+            unit = {"m": "minutes", "d": "days"}[back[-1]]
+            start, end = now - timedelta(**{unit: int(back[:-1])}), now
+        first, last = (round(time.timestamp() * 1000) for time in (start, end))
+        macros = {
+            "timeFilter": f"time >= {first}ms and time <= {last}ms",
+            "__interval": panel.get("interval"),
+        }
+        replies = [server.query(_filled(t["query"], chosen | macros)) for t in panel["targets"]]
+        shown[panel["title"]] = [[row for row in rows if _has_value(row)] for rows in replies]
+    return shown
+
+
+def _has_value(row):
+    return any(row[key] is not None for key in row.keys() - {"time", "pump", "currency"})
+
+
+def _filled(query, values):
+    def value(match):
+        if match[1]:
+            return re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", values[match[1]])
+        return values[match[2]]
+
+    return re.sub(r"\$\{(\w+):regex\}|\$(\w+)", value, query)
