@@ -5,10 +5,16 @@ import tempfile
 from pathlib import Path
 
 from setpointd.hydraulics.pool import cores
-from tests.bench import cost, robust, scale, timestep
+from tests.bench import cost, dashboard, robust, scale, timestep
 from tests.bench.cases import CASES, SHARED
 
-PARTS = {"cost": cost, "robust": robust, "scale": scale, "timestep": timestep}
+PARTS = {
+    "cost": cost,
+    "robust": robust,
+    "scale": scale,
+    "timestep": timestep,
+    "dashboard": dashboard,
+}
 
 
 def positive(text):

@@ -28,7 +28,7 @@ def demo(
         typer.Option(metavar="ADDRESS:PORT", help="Where to serve.  [default: 127.0.0.1:8470]"),
     ] = None,
     pace: Annotated[
-        int, typer.Option(min=1, max=1000, help="Simulated minutes a second, while serving.")
+        int, typer.Option(min=1, max=1000, help="The most simulated minutes a second, live.")
     ] = 1,
 ) -> None:
     """Run the daemon against a simulated PLC and plant, and print the measured saving."""
@@ -72,7 +72,7 @@ def demo(
     def announce(url: str) -> None:
         logging.getLogger("setpointd").setLevel(logging.ERROR)
         print(f"Page: {url}", flush=True)
-        print(f"Each second is {pace} min of simulated time. Ctrl-C stops.", file=sys.stderr)
+        print(f"A second is up to {pace} simulated min. Ctrl-C stops.", file=sys.stderr)
 
     require_writable(html)
     web = web_section(listen or WebSection().listen)

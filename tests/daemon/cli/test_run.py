@@ -152,12 +152,12 @@ def test_a_site_without_a_plc_cannot_be_run_and_has_no_plan_to_show(tmp_path):
 
 
 def test_the_daemon_outlives_a_dead_plc_and_exits_0_on_sigterm(tmp_path):
-    site = site_for_today(tmp_path, modbus_tables(free_port()))
+    site = site_for_today(tmp_path, modbus_tables(free_port()) + "\n[web]\nenabled = false\n")
     arguments = [Path(sys.executable).with_name("setpointd"), "run", site]
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as daemon:
         first = daemon.stderr.readline()
         daemon.send_signal(signal.SIGTERM)
         rest = daemon.stderr.read()
 
-    assert "reading the PLC failed" in first
+    assert "cannot be reached" in first
     assert (daemon.returncode, rest) == (0, "")
