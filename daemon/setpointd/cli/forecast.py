@@ -1,0 +1,84 @@
+"""`setpointd forecast`"""
+
+import sys
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import typer
+
+from setpointd.cli.options import DateOption, parse_date
+from setpointd.cli.output import require_writable, write_file
+from setpointd.errors import UserError
+
+_DECIMALS: dict[str, Literal[".", ","]] = {".": ".", ",": ","}
+_ORDERS: dict[str, Literal["day-first", "month-first"]] = {
+    "day-first": "day-first",
+    "month-first": "month-first",
+}
+
+
+def forecast(
+    history_file: Annotated[
+        Path, typer.Argument(metavar="HISTORY.csv", help="A column of times, and one of demand.")
+    ],
+    date: DateOption,
+    timezone: Annotated[
+        str, typer.Option(metavar="TZ", help="The local clock, such as Europe/Rome.")
+    ],
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The demand's column, if there are several.")
+    ] = None,
+    country: Annotated[
+        str | None, typer.Option(metavar="CC", help="Whose holidays count, such as IT or DE-BY.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar=".|,", help="The decimal mark, if the file leaves doubt.")
+    ] = None,
+    date_order: Annotated[
+        str | None,
+        typer.Option(
+            "--date-order",
+            "--date_order",  # As the table reader's messages spell it.
+            metavar="day-first|month-first",
+            help="How to read 01/02/2022.",
+        ),
+    ] = None,
+) -> None:
+    """Forecast a local day's hourly demand, with a 90 % interval: a time,demand,low,high CSV."""
+    from setpointd.demand import forecast as method
+    from setpointd.demand.history import read_history
+    from setpointd_adapters.tables import Spelling
+
+    day, zone = parse_date(date), _zone(timezone)
+    for flag, given, known in (
+        ("--decimal", decimal, _DECIMALS),
+        ("--date-order", date_order, _ORDERS),
+    ):
+        if given is not None and given not in known:
+            raise UserError(f"{flag} {given!r} is unknown; give {' or '.join(map(repr, known))}.")
+    require_writable(out, history_file)
+    spelling = Spelling(_DECIMALS.get(decimal or ""), _ORDERS.get(date_order or ""), "--")
+    history = read_history(history_file, column, zone, spelling)
+    found = method.forecast(history, day, zone, country)
+    lines = ["time,demand,low,high\n"]
+    for hour, values in enumerate(zip(found.demand, found.low, found.high, strict=True)):
+        start = (found.start + timedelta(hours=hour)).astimezone(zone)
+        lines.append(f"{start.isoformat()},{','.join(f'{value:.6g}' for value in values)}\n")
+    if out is None:
+        sys.stdout.writelines(lines)
+    else:
+        write_file(out, "".join(lines))
+
+
+def _zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise UserError(
+            f"--timezone {name!r} is not a time zone; use an IANA name such as Europe/Stockholm."
+        ) from None

@@ -1,0 +1,1 @@
+"""Hourly demand: its history, and our own forecast of it."""
