@@ -72,8 +72,9 @@ export function redraw() {
   if (box.textContent !== lines.map((each) => each.textContent).join("")) box.replaceChildren(...lines);
   const { left, width, top } = plots[0].getBoundingClientRect();
   const at = left + (width * x) / 100;
+  const side = x > 50 ? at - box.offsetWidth - 14 : at + 14;
   const y = pointed ? pointed.y - box.offsetHeight / 2 : top;
-  box.style.left = `${Math.max(0, x > 50 ? at - box.offsetWidth - 14 : at + 14)}px`;
+  box.style.left = `${Math.max(0, Math.min(side, innerWidth - box.offsetWidth))}px`;
   box.style.top = `${Math.max(8, Math.min(y, innerHeight - box.offsetHeight - 8))}px`;
 }
 
