@@ -22,7 +22,13 @@ class Reply:
 
 
 def request(
-    method: str, url: str, query: dict[str, str], token: str, timeout_s: float, body: bytes
+    method: str,
+    url: str,
+    query: dict[str, str],
+    token: str,
+    timeout_s: float,
+    body: bytes,
+    most_bytes: int = _MAX_REPLY_BYTES,
 ) -> Reply:
     import httpx
 
@@ -42,7 +48,7 @@ def request(
         ) as response:
             for chunk in response.iter_bytes():
                 said += chunk
-                if len(said) > _MAX_REPLY_BYTES or time.monotonic() > deadline:
+                if len(said) > most_bytes or time.monotonic() > deadline:
                     break
     except httpx.ConnectError as error:
         return Reply(None, str(error))

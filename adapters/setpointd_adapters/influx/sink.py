@@ -1,6 +1,8 @@
 """Blocking writes to InfluxDB, with short time-outs. An `InfluxError` holds no secret."""
 
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from urllib.parse import urlsplit
 
 from setpointd_adapters.influx.failure import InfluxError
@@ -8,6 +10,13 @@ from setpointd_adapters.influx.points import Point
 from setpointd_adapters.influx.requests import Reply, post_v2, request
 
 BATCH_LINES = 5000
+_MOST_QUERY_BYTES = 5_000_000
+_NAME, _TEXT = '"', "'"
+
+
+def _quoted(text: str, quote: str = _NAME) -> str:
+    escaped = text.replace("\\", "\\\\").replace(quote, f"\\{quote}").replace("\n", "\\n")
+    return f"{quote}{escaped}{quote}"
 
 
 class InfluxSink:
@@ -38,6 +47,30 @@ class InfluxSink:
         """One batch of `Point.encoded` lines."""
         self._expect_success(self._post(b"\n".join(lines)), f"the write to {self._bucket!r}")
 
+    def means(
+        self, measurement: str, field: str, tags: Mapping[str, str], start: datetime, end: datetime
+    ) -> list[tuple[int, float]]:
+        """(seconds since 1970, mean) for each half hour that has a value, through InfluxQL."""
+        where = "".join(f" AND {_quoted(key)} = {_quoted(v, _TEXT)}" for key, v in tags.items())
+        text = (
+            f"SELECT mean({_quoted(field)}) FROM {_quoted(measurement)} "
+            f"WHERE time >= {int(start.timestamp())}s AND time < {int(end.timestamp())}s{where} "
+            "GROUP BY time(30m) fill(none)"
+        )
+        database, _, policy = self._bucket.partition("/")
+        query = {"db": database, "epoch": "s", "q": text} | ({"rp": policy} if policy else {})
+        url, timeout_s = self._url + "/query", 10 * self._timeout_s
+        reply = request("GET", url, query, self._token, timeout_s, b"", _MOST_QUERY_BYTES)
+        self._expect_success(reply, "the query")
+        try:
+            (result,) = json.loads(reply.text)["results"]
+            if "error" not in result:
+                rows = (row for series in result.get("series", ()) for row in series["values"])
+                return [(int(time_s), float(mean)) for time_s, mean in rows]
+        except (ValueError, KeyError, TypeError):
+            pass
+        raise InfluxError(self._explain(reply, "the query"), reply)
+
     def _post(self, body: bytes) -> Reply:
         if self._org is None:
             return self._post_v1(body)
@@ -53,9 +86,8 @@ class InfluxSink:
         query = {"db": database, "precision": "s"} | ({"rp": policy} if policy else {})
         reply = self._request("POST", "/write", query, body)
         if reply.status == 404 and "database not found" in reply.text:
-            name = database.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
-            if self._request("POST", "/query", {"q": f'CREATE DATABASE "{name}"'}).ok:
-                return self._request("POST", "/write", query, body)
+            created = self._request("POST", "/query", {"q": f"CREATE DATABASE {_quoted(database)}"})
+            return self._request("POST", "/write", query, body) if created.ok else reply
         return reply
 
     def _request(self, method: str, path: str, query: dict[str, str], body: bytes = b"") -> Reply:

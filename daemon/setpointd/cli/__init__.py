@@ -4,7 +4,18 @@ import sys
 
 import typer
 
-from setpointd.cli import certificate, check, consent, demo, plan, prices, run, show, status
+from setpointd.cli import (
+    certificate,
+    check,
+    consent,
+    demo,
+    forecast,
+    plan,
+    prices,
+    run,
+    show,
+    status,
+)
 from setpointd.errors import JobError, UserError
 
 app = typer.Typer(
@@ -24,6 +35,7 @@ for command in (
     status.audit,
     consent.approve,
     consent.resume,
+    forecast.forecast,
     certificate.certificate,
 ):
     app.command()(command)

@@ -38,6 +38,7 @@ def plan(
     from setpointd.planning.hmi import to_csv
     from setpointd.planning.horizon import midnight
     from setpointd.planning.planfile import to_json
+    from setpointd.service.demand import demand_or_patterns, expected_demand
     from setpointd.service.planner import make_plan
     from setpointd.service.prices import day_prices
     from setpointd.site.loading import load_site
@@ -52,10 +53,21 @@ def plan(
     site = site.under(site.overrides_at(horizon.start, horizon.end))
     state = start_state(site, level, running)
     prices = day_prices(site, horizon)
+    # Only the daemon has a record; any other source that fails is the user's to put right.
+    foresee = demand_or_patterns if site.demand.source == "record" else expected_demand
+    demand = foresee(site, horizon, horizon.start)
     past = Past(peak_kw=peak_so_far)
     with progress_bar("Planning") as progress:
         made = make_plan(
-            site, horizon, prices, state, past, method=method.value, seed=seed, progress=progress
+            site,
+            horizon,
+            prices,
+            state,
+            past,
+            demand=demand,
+            method=method.value,
+            seed=seed,
+            progress=progress,
         )
     if out:
         write_file(out, to_json(made))

@@ -89,6 +89,10 @@ def _lines(site: "Site", found: "Status", now: datetime) -> Iterator[str]:
     for source in found.sources:
         fault = f"; {source.error}" if source.error else ""
         yield line("source", f"{source.name}, last good answer: {when(source.last_good_at)}{fault}")
+    if found.review and (score := found.review["score"]):
+        error = f"{score['error_lps']:.1f} L/s ({100 * score['error_share']:.0f} %)"
+        within = f"{100 * score['within_share']:.0f} % of hours within the uncertainty"
+        yield line("forecast", f"{found.review['day']}: off by {error}; {within}")
     if found.spool_waiting or found.spool_dropped:
         yield line("spool", f"{found.spool_waiting} points wait, {found.spool_dropped} dropped")
 

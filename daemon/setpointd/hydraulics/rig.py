@@ -124,6 +124,10 @@ class Rig:
     def inflows_lps(self) -> list[float]:
         return [self.project.node(tank.node, Node.DEMAND) for tank in self.tanks]
 
+    def demand_lps(self) -> float:
+        """Of all the customers."""
+        return float(self.project.nodes(Node.DEMAND)[self._customers].sum())
+
     def rises_m(self) -> list[float]:
         """Per scan, at the present flows."""
         tanks = zip(self.tanks, self.levels_m(), self.inflows_lps(), strict=True)

@@ -95,6 +95,7 @@ class Plan:
     uncertainty: float = 0.0
     margin_cost: float | None = None  # What uncertainty and reserve add to the bill, if known.
     spent: tuple[tuple[int, float, float], ...] = ()  # By each of these scans: cost with fees, kWh.
+    demand_lps: tuple[float, ...] = ()  # For each hour of the day; none for the model's own.
     price_source: str = ""
     estimated: bool = False  # Its prices are a guess, since no source had the day.
     notes: tuple[str, ...] = ()  # What a reader should know, a sentence each.

@@ -11,7 +11,7 @@ from setpointd.hydraulics.model import DAY_S, Model
 from setpointd.hydraulics.pool import RigPool
 from setpointd.hydraulics.simulation import Conditions, Ints, Steering
 from setpointd.hydraulics.toolkit import Floats
-from setpointd.planning.horizon import Horizon
+from setpointd.planning.horizon import Horizon, midnight
 from setpointd.planning.plan import Plan, PlantState, Price
 
 DAYS_LEFT_ALONE = 7
@@ -100,6 +100,7 @@ class Problem:
     charges: Charges = Charges()
     earlier_prices: tuple[Price, ...] = ()  # The same day's, before the horizon, where known.
     previous: Plan | None = None  # The plan in force, as a seed.
+    demand_factors: tuple[float, ...] = ()  # On the model's, for each hour of the local day.
     effort: float = 1.0  # A factor on the number of candidates.
 
     @cached_property
@@ -127,7 +128,10 @@ class Problem:
 
     def demand_over(self, scans: int) -> Floats:
         """The expected demand as a factor on the model's, per scan; it may run past midnight."""
-        return np.ones(scans)
+        if not self.demand_factors:
+            return np.ones(scans)
+        first = -self.horizon.scan_of(midnight(self.horizon.day, self.horizon.zone))
+        return np.take(self.demand_factors, (first + np.arange(scans)) // 60, mode="wrap")
 
     def plain_day(self, pattern_day: int) -> "Problem":
         """The same site over a day of 24 hours, as a plan that is left in the PLC meets it."""

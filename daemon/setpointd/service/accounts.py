@@ -51,7 +51,9 @@ class Account:
         return self.energy_kwh / self.pumped_m3 if self.pumped_m3 > 0 else None
 
 
-def account_of(site: Site, store: Store, day: date, now: datetime) -> Account | None:
+def account_of(
+    site: Site, store: Store, day: date, now: datetime, *, measured: bool = True
+) -> Account | None:
     """None for a day on which no plan was delivered. Today counts to its end, as planned."""
     plans = [kept.plan for kept in store.delivered(day, day)]
     if not plans:
@@ -65,7 +67,7 @@ def account_of(site: Site, store: Store, day: date, now: datetime) -> Account | 
     today = plans[0].baseline
     # With next to nothing pumped, there is no cost per m3 to scale by.
     water = m3 / today.pumped_m3 if today.pumped_m3 > m3 / 3 else 1.0
-    samples = store.samples(horizon.start, horizon.end)
+    samples = store.samples(horizon.start, horizon.end) if measured else []
     seen_starts, run_hours, sampled = _measured(samples)
     return Account(
         period=day.isoformat(),

@@ -150,7 +150,7 @@ class Cycle:
 
     def _rest(self, action: Action, error: Exception) -> None:
         now, before = self._clock.now(), self._policy.failed
-        if action == Action.DRAFT:
+        if action in (Action.DRAFT, Action.REVIEW):
             self._policy.asked = Rest(now, _LONGEST_REST)
             return
         again = before is not None and now - before.began < 2 * _LONGEST_REST
@@ -171,6 +171,8 @@ class Cycle:
                 await self._make(today, reason)
         elif action == Action.FINAL:
             await self._make(tomorrow, "a new day")
+        elif action == Action.REVIEW:
+            await self._desk.reviewer.review(site, now)
         elif action == Action.REPRICE:
             self._policy.asked = Rest(now, ASK_AGAIN_AFTER)
             if await self._desk.prices(today, alert=True):

@@ -14,6 +14,7 @@ from setpointd.service.clock import Clock
 from setpointd.service.foresight import past_at, state_at
 from setpointd.service.prices import DayPrices, PriceFeed
 from setpointd.service.request import Outcome, Request
+from setpointd.service.review import Reviewer
 from setpointd.service.site_watch import SiteWatch
 from setpointd.service.store import DRAFT, Kept, Sample, Store
 
@@ -30,6 +31,7 @@ class Desk:
         self._watch, self._store, self._alerts = watch, store, alerts
         self._clock, self._planner = clock, planner
         self.feed = PriceFeed(watch.site)
+        self.reviewer = Reviewer(store, alerts, _log.getChild(watch.site.site.name))
         self._last_id = store.last_id("plans")
         self.pending, self.draft = store.waiting(), store.last_draft()
         self.tripped: set[str] = set()
@@ -61,6 +63,7 @@ class Desk:
         now = self._clock.now()
         prices = await self.prices(horizon, alert=True)
         prices = prices or await on_a_thread(partial(self.feed.estimate, horizon, now))
+        demand = await self.reviewer.demand(site, horizon, now)
         state = state_at(horizon, sample, before)
         approved = self._store.newest(horizon.day, approved=True) if as_approved else None
         today = horizon.start <= now  # Tomorrow, a pump that tripped gets another chance.
@@ -71,6 +74,7 @@ class Desk:
             state=state,
             past=past_at(site, self._store, horizon, state),
             tripped=tuple(sorted(self.tripped)) if today else (),
+            demand=demand,
             approved=approved.plan if approved and approved.settings == settings else None,
         )
         start = f"{horizon.start.astimezone(site.zone):%Y-%m-%d %H:%M}"

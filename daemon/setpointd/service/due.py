@@ -23,6 +23,7 @@ class Action(StrEnum):
     PLAN = "plan the rest of today"
     FINAL = "plan tomorrow"
     REPRICE = "ask for today's prices"
+    REVIEW = "review yesterday"
     DRAFT = "draft tomorrow's plan"
 
 
@@ -48,6 +49,7 @@ class SiteState:
     has_tomorrow: bool = False
     has_draft: bool = False
     estimated: bool = False
+    unreviewed: bool = False
     failed: Rest | None = None
     asked: Rest | None = None  # For prices, in vain.
 
@@ -64,6 +66,7 @@ def due(now: datetime, state: SiteState) -> Action | None:
         (Action.RESTORE, state.may_write and state.lost),
         (Action.PLAN, state.wants_plan and not state.has_tomorrow),
         (Action.FINAL, left <= FINAL_LEAD and not state.has_tomorrow),
+        (Action.REVIEW, state.unreviewed),
         (Action.REPRICE, left > FINAL_LEAD and state.estimated and may_ask),
         (Action.DRAFT, FINAL_LEAD < left <= DRAFT_LEAD and not state.has_draft and may_ask),
     ):

@@ -52,7 +52,7 @@ class Lookout:
         self.rejected = {**found.rejected, **self.seen.frozen}
         self.error = JobError(" ".join(self.rejected.values())) if self.rejected else None
         levels_m = {tank: m for tank, m in sample.levels_m.items() if tank not in self.rejected}
-        self.sample = Sample(sample.at, levels_m, running)
+        self.sample = Sample(sample.at, levels_m, running, found.meters)
         self._raise_alerts(site, self.sample)
 
     def _compare(self, site: Site, found: Poll, now: datetime, comparable: bool) -> None:

@@ -11,6 +11,7 @@ from setpointd.planning.problem import Problem
 from setpointd.planning.search.evolution import Progress
 from setpointd.service.prices import DayPrices
 from setpointd.service.request import APPROVED, OPERATOR, Outcome, Request
+from setpointd.site.demand import Demand
 from setpointd.site.past import UNKNOWN, Past
 from setpointd.site.problem import build_problem
 from setpointd.site.schema import Site
@@ -25,12 +26,13 @@ def make_plan(
     state: PlantState,
     past: Past = UNKNOWN,
     *,
+    demand: Demand | None = None,
     method: str = "hourly",
     seed: int = 0,
     progress: Progress = lambda done: None,
 ) -> Plan:
     """`site` is one that `Site.under` gave, if it has overrides."""
-    request = Request(site, horizon, prices, state, past)
+    request = Request(site, horizon, prices, state, past, demand=demand)
     problem = _problem(request)
     plan = _operators_plan(site, problem) or solve(problem, method, seed, progress)
     return _labelled(plan, request)
@@ -48,7 +50,7 @@ def answer(request: Request) -> Outcome:
             plan = verify(
                 problem.ending_anywhere(), problem.settings_of(request.approved), APPROVED
             )
-    return Outcome(_labelled(plan or _search(problem, bool(request.tripped)), request), refusal)
+    return Outcome(_labelled(plan or _search(problem, request), request), refusal)
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,10 +59,13 @@ class _Concession:
     note: str
 
 
-def _search(problem: Problem, emergency: bool) -> Plan:
+def _search(problem: Problem, request: Request) -> Plan:
     easier = problem.ending_anywhere()
     concessions = [_Concession(easier, "No plan could keep the end level or the turnover.")]
-    if emergency:
+    if problem.uncertainty > (share := request.site.demand.share):
+        note = f"No plan could allow for demand within {100 * problem.uncertainty:g} %."
+        concessions.append(_Concession(replace(problem, uncertainty=share), note))
+    if request.tripped:
         pumps = tuple(replace(pump, max_starts=None) for pump in problem.pumps)
         note = "With a pump out, no plan could keep the others' daily starts."
         concessions.append(_Concession(replace(easier, pumps=pumps), note))
@@ -99,6 +104,7 @@ def _problem(request: Request) -> Problem:
         request.state,
         request.past,
         prices.earlier,
+        request.demand,
     )
     pumps = (replace(p, in_service=False) if p.id in request.tripped else p for p in problem.pumps)
     return replace(problem, pumps=tuple(pumps))
@@ -109,6 +115,9 @@ def _labelled(plan: Plan, request: Request) -> Plan:
     notes = [f"Override of {override.describe(site.zone)}." for override in site.overrides]
     notes += [f"{pump} did not start when it should, and is left out." for pump in request.tripped]
     notes += [_ESTIMATED] * prices.estimated
+    if demand := request.demand:
+        plan = replace(plan, demand_lps=demand.hourly_lps)
+        notes += [demand.note] * bool(demand.note)
     return replace(
         plan, price_source=prices.source, estimated=prices.estimated, notes=(*plan.notes, *notes)
     )

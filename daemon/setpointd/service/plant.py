@@ -25,6 +25,7 @@ class Poll:
     planless: tuple[str, ...] = ()  # Staged PLCs that have restarted or fallen back.
     unknown: frozenset[str] = frozenset()  # Pumps whose `running` tag is bad.
     unfed: dict[str, str] = field(default_factory=dict)  # Why a heartbeat failed, by PLC.
+    meters: dict[str, float] = field(default_factory=dict)
 
 
 async def poll(site: Site, beat: int | None) -> Poll:
@@ -57,7 +58,11 @@ async def poll(site: Site, beat: int | None) -> Poll:
     sound, doubts = _sift(site, readings)
     rejected = {tag.owner: why for tag, why in doubts.items() if tag.kind == "level"}
     unknown = frozenset(tag.owner for tag in doubts if tag.kind == "running")
-    return Poll(_state(sound), rejected, tuple(local), held, tuple(planless), unknown, unfed)
+    metered = (tag for tag in sound if tag.kind in ("flow", "power"))
+    meters = {f"{tag.kind}:{tag.owner}": tag.to_metres(sound[tag]) for tag in metered}
+    return Poll(
+        _state(sound), rejected, tuple(local), held, tuple(planless), unknown, unfed, meters
+    )
 
 
 async def read_plant(site: Site) -> PlantState:
@@ -96,7 +101,7 @@ def check_numbers(values: dict[Tag, float]) -> None:
 
 
 def _measured(tags: list[Tag]) -> list[Tag]:
-    return [tag for tag in tags if tag.kind in ("level", "running")]
+    return [tag for tag in tags if tag.kind in ("level", "running", "flow", "power")]
 
 
 def _state(readings: dict[Tag, float]) -> PlantState:

@@ -102,6 +102,7 @@ class Policy:
             has_tomorrow=blind or (tomorrow is not None and tomorrow.settings == wanted),
             has_draft=blind or (draft is not None and draft.settings == wanted),
             estimated=newest is not None and newest.plan.estimated and not self.wish,
+            unreviewed=desk.reviewer.is_due(site, now),
             failed=self.failed,
             asked=self.asked,
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from setpointd.planning.horizon import Horizon
 from setpointd.planning.plan import Plan, PlantState
 from setpointd.service.prices import DayPrices
+from setpointd.site.demand import Demand
 from setpointd.site.past import Past
 from setpointd.site.schema import Site
 
@@ -20,6 +21,7 @@ class Request:
     state: PlantState
     past: Past
     tripped: tuple[str, ...] = ()
+    demand: Demand | None = None
     approved: Plan | None = None  # Its settings are used if they still pass the gate.
 
 

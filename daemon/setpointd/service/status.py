@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
 
 from setpointd.service.alerts import Alert, read_alerts
-from setpointd.service.store import STATUS, Kept, Sample, Store
+from setpointd.service.store import REVIEWS, STATUS, Kept, Sample, Store
 from setpointd.site.schema import Site
 
 SILENT_AFTER = timedelta(minutes=3)
@@ -32,6 +33,7 @@ class Status:
     sources: tuple[Source, ...]
     spool_waiting: int
     spool_dropped: int
+    review: dict[str, Any] | None = None  # Of the last day that had one.
 
 
 def read_status(site: Site, store: Store, now: datetime) -> Status:
@@ -40,6 +42,7 @@ def read_status(site: Site, store: Store, now: datetime) -> Status:
     waiting, dropped = memo.get("spool") or (0, 0)
     unexpired = (each for each in site.overrides if each.span(site.zone)[1] > now)
     by_start = sorted(unexpired, key=lambda override: override.span(site.zone))
+    reviews = store.memo(REVIEWS)
     usual = "on approval" if site.daemon.approval else "automatic"
     return Status(
         heard_at=heard_at,
@@ -58,6 +61,7 @@ def read_status(site: Site, store: Store, now: datetime) -> Status:
         ),
         spool_waiting=waiting,
         spool_dropped=dropped,
+        review={"day": max(reviews), **reviews[max(reviews)]} if reviews else None,
     )
 
 

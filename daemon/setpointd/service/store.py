@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +12,8 @@ from setpointd.planning.planfile import from_json, to_json
 from setpointd.service.database import Database, Row
 
 DRAFT = "draft"  # The reason of a plan that is only there to be looked at.
-STATUS, OVERWRITE = "status", "overwrite"  # Memos that commands share with the daemon.
+# Memos that commands share with the daemon.
+STATUS, OVERWRITE, REVIEWS = "status", "overwrite", "reviews"
 _DRAFT_DAYS = 30
 _KEPT = "SELECT p.id, made_at, reason, settings, plan_file, approved_at FROM plans p"
 _DELIVERED = f"{_KEPT} JOIN deliveries d ON plan_id = p.id WHERE outcome = 'delivered'"
@@ -45,6 +46,7 @@ class Sample:
     at: datetime
     levels_m: Mapping[str, float]
     running: Mapping[str, bool]
+    meters: Mapping[str, float] = field(default_factory=dict)  # "flow:ID" in L/s, "power:ID" in kW.
 
 
 class Store:
@@ -124,7 +126,9 @@ class Store:
     def add_sample(self, sample: Sample) -> None:
         levels_m = {tank: round(level_m, 4) for tank, level_m in sample.levels_m.items()}
         running = {pump: int(on) for pump, on in sample.running.items()}
-        values = (seconds(sample.at), json.dumps([levels_m, running], separators=(",", ":")))
+        meters = {name: round(value, 3) for name, value in sample.meters.items()}
+        parts = [levels_m, running, meters] if meters else [levels_m, running]
+        values = (seconds(sample.at), json.dumps(parts, separators=(",", ":")))
         self.db.write([("REPLACE INTO samples VALUES (?, ?)", values)], durable=False)
 
     def samples(self, start: datetime, end: datetime) -> list[Sample]:

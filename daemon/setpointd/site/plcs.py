@@ -56,6 +56,10 @@ class PumpTags(Section):
     running: Name | None = None
     speed: Name | None = None
     speed_scale: float = Field(default=1.0, gt=0)
+    flow: Name | None = None
+    flow_scale: float = Field(default=1.0, gt=0)
+    power: Name | None = None
+    power_scale: float = Field(default=1.0, gt=0)
 
 
 class PlcSection(Secured):
@@ -121,7 +125,7 @@ class PlcSection(Secured):
         is_flag = kind in ("running", "remote")
         name = self.running_type if is_flag else None
         register = Register.parse(text, NumberType[name or self.type], self.word_order)
-        tables = ("holding", "input") if kind == "level" else ("holding",)
+        tables = ("holding", "input") if kind in ("level", "flow", "power") else ("holding",)
         if not is_flag and register.table not in tables:
             raise ValueError(f"{register} cannot serve here; name a {' or '.join(tables)} register")
         return register
@@ -213,7 +217,7 @@ def _tank_tags(plc: PlcSection, slots: int) -> Iterator[Tag]:
 
 
 def _pump_tags(plc: PlcSection, scales: dict[str, float]) -> Iterator[Tag]:
-    kinds: tuple[Kind, ...] = ("start", "stop", "speed", "running")
+    kinds: tuple[Kind, ...] = ("start", "stop", "speed", "running", "flow", "power")
     for name, table in plc.pumps.items():
         for kind in kinds:
             if (text := getattr(table, kind)) is None:
@@ -222,7 +226,7 @@ def _pump_tags(plc: PlcSection, scales: dict[str, float]) -> Iterator[Tag]:
                 address = plc.address(text, kind)
             except ValueError as error:
                 raise ValueError(f"plcs.{plc.name}.pumps.{name}.{kind}: {error}") from None
-            scale = {"running": 1.0, "speed": table.speed_scale}.get(kind, scales[name])
+            scale = 1.0 if kind == "running" else getattr(table, f"{kind}_scale", scales[name])
             yield Tag(plc.name, kind, name, address, scale)
 
 

@@ -10,6 +10,7 @@ from setpointd.hydraulics.plant import Plant
 from setpointd.planning.horizon import Horizon
 from setpointd.planning.plan import PlantState, Price
 from setpointd.planning.problem import Charges, Problem, PumpSpec, Station, TankSpec
+from setpointd.site.demand import Demand, demand_factors
 from setpointd.site.loading import nearest
 from setpointd.site.past import UNKNOWN, Past
 from setpointd.site.plcs import resolution_m
@@ -83,6 +84,7 @@ def build_problem(
     state: PlantState,
     past: Past = UNKNOWN,
     earlier_prices: Sequence[Price] = (),
+    demand: Demand | None = None,
 ) -> Problem:
     model = site_model(site)
     day = Horizon.whole_day(horizon.day, horizon.zone)
@@ -110,7 +112,8 @@ def build_problem(
         pattern_day=site.demand.pattern_day(horizon.day),
         pattern_days=1 if site.demand.week_starts is None else 7,
         effort=site.site.effort,
-        uncertainty=site.demand.uncertainty,
+        uncertainty=demand.uncertainty if demand else site.demand.share,
+        demand_factors=demand_factors(site, horizon.day, demand),
         stations=tuple(
             Station(each.name, tuple(map(pump_ids.index, each.pumps)), each.max_power_kw)
             for each in site.stations

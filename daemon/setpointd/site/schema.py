@@ -1,6 +1,6 @@
 """The site file as a whole."""
 
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
@@ -11,6 +11,7 @@ from setpointd.planning.horizon import Horizon
 from setpointd.site.alerts import AlertsSection
 from setpointd.site.bill import BillSection
 from setpointd.site.daemon import DaemonSection
+from setpointd.site.demand_keys import DemandSection
 from setpointd.site.influx import InfluxSection
 from setpointd.site.limits import LimitsSection, StationSection, check_stations
 from setpointd.site.overrides import OverrideSection, check_overrides, overridden
@@ -19,7 +20,6 @@ from setpointd.site.prices import PricesSection
 from setpointd.site.section import Name, Section, SitePath, ZoneName
 from setpointd.site.tanks import PumpSection, TankSection
 from setpointd.site.web import WebSection
-from setpointd.site.window import WEEKDAYS, Weekday
 
 
 class SiteSection(Section):
@@ -29,18 +29,6 @@ class SiteSection(Section):
     state_dir: SitePath | None = None
     step_minutes: Literal[60, 15] = 60
     effort: float = Field(default=1.0, ge=0.01, le=100)
-
-
-class DemandSection(Section):
-    source: Literal["model"] = "model"
-    uncertainty: float = Field(default=0.15, ge=0, lt=1)
-    week_starts: Weekday | None = None
-
-    def pattern_day(self, day: date) -> int:
-        """How many whole days into the model's patterns `day` lies."""
-        if self.week_starts is None:
-            return 0
-        return (day.weekday() - WEEKDAYS.index(self.week_starts)) % 7
 
 
 class Site(Section):
@@ -72,6 +60,8 @@ class Site(Section):
             raise ValueError("tanks: no tank has a pump to steer; add a [[tanks.pumps]] table")
         check_stations(self.stations, [pump.id for pump in self.pumps])
         check_plcs(self.plcs, self.tanks, self.slots)
+        if self.demand.source == "influx" and self.influx is None:
+            raise ValueError('demand.source is "influx", but there is no [influx] table; add one')
         check_overrides(self.overrides, self.tanks, self.zone)
         return self
 

@@ -9,7 +9,7 @@ HOURS = 24
 Planned = Literal["curve", "start", "stop", "speed"]
 Request = Literal["sequence", "plan_id", "start_at", "checksum", "heartbeat", "staged"]
 Answer = Literal["ack", "result", "state", "accepted_id", "accepted"]
-Kind = Literal["level", "running", "remote", Planned, Request, Answer]
+Kind = Literal["level", "running", "flow", "power", "remote", Planned, Request, Answer]
 
 ROUNDING_M = 0.0005  # Room for a float32 that holds metres above the sea.
 _PLANNED = frozenset(get_args(Planned))

@@ -97,7 +97,7 @@ def glance(member: Member, now: datetime) -> Glance:
     try:
         with reading(member) as store:
             status = read_status(site, store, now)
-            account = account_of(site, store, now.astimezone(site.zone).date(), now)
+            account = account_of(site, store, now.astimezone(site.zone).date(), now, measured=False)
     except JobError as error:
         return Glance(member, Health.STALE, str(error))
     overrides, sample = site.overrides_at(now, now), status.sample or Sample(now, {}, {})
