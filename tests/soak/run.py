@@ -129,9 +129,7 @@ class _Loop:
 def _write_site(folder, prices, influx_url):
     path = modbus_example(folder)
     file = 'source = "file"\npath = "synthetic-prices.csv"\nunit = "EUR/MWh"'
-    text = edited(
-        path.read_text(), {file: service(prices), "uncertainty = 0.0": "uncertainty = 0.15"}
-    )
+    text = edited(path.read_text(), {file: service(prices)})
     text = edited(text, {"timeout_s = 1": "timeout_s = 10"})
     text += f'[influx]\nurl = "{influx_url}"\ndatabase = "soak"\ntoken_env = "INFLUX_TOKEN"\n'
     path.write_text(text)

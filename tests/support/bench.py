@@ -24,7 +24,7 @@ async def plan_here(request):
 def modbus_example(folder):
     """The example site, quick to plan, on the protocol that is quick to connect."""
     path = copy_example(folder)
-    text = edited(path.read_text(), {"[site]": "[site]\neffort = 0.02"}).partition("[[plcs]]")[0]
+    text = edited(path.read_text(), {"effort = 0.2": "effort = 0.02"}).partition("[[plcs]]")[0]
     text += (
         f'[[plcs]]\nname = "tower"\nprotocol = "modbus"\nurl = "tcp://127.0.0.1:{free_port()}"\n'
     )

@@ -33,6 +33,7 @@ def copy_example(folder: Path, influx_url: str | None = None) -> Path:
         raise UserError(f"{folder}: cannot be written ({error.strerror}); name another.") from None
     site_file = folder / _FILES[0]
     text = site_file.read_text(encoding="utf-8").replace(":4840", f":{_free_port()}")
+    text = text.replace("[site]\n", "[site]\neffort = 0.2  # A demo is in a hurry.\n")
     if influx_url is not None:
         text += f'\n[influx]\nurl = {json.dumps(influx_url)}\ndatabase = "setpointd"\n'
     site_file.write_text(text, encoding="utf-8")

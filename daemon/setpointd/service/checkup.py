@@ -6,8 +6,10 @@ from datetime import datetime
 
 from setpointd.errors import JobError, UserError
 from setpointd.planning.horizon import Horizon
+from setpointd.service.demand import expected_demand
 from setpointd.service.plant import probe
 from setpointd.service.prices import day_prices
+from setpointd.site.demand import demand_factors
 from setpointd.site.problem import check_model
 from setpointd.site.schema import Site
 
@@ -19,6 +21,7 @@ def checkup(site: Site, now: datetime) -> Iterator[str | JobError | UserError]:
         lambda: _prices(site, now),
         lambda: asyncio.run(probe(site)) if site.plcs else ["PLCs: none; `run` needs one."],
         lambda: _influx(site),
+        lambda: _demand(site, now),
     ]
     for check in checks:
         try:
@@ -31,6 +34,14 @@ def _prices(site: Site, now: datetime) -> list[str]:
     horizon = Horizon.rest_of_day(now, site.zone)
     prices = day_prices(site, horizon)
     return [f"Prices: the rest of {horizon.day} is covered, in {prices.currency}."]
+
+
+def _demand(site: Site, now: datetime) -> list[str]:
+    if site.demand.source in ("model", "record"):
+        return []
+    horizon = Horizon.rest_of_day(now, site.zone)
+    factors = demand_factors(site, horizon.day, expected_demand(site, horizon, now))
+    return [f"Demand: today's is {min(factors):.2f} to {max(factors):.2f} times the model's."]
 
 
 def _influx(site: Site) -> list[str]:

@@ -94,19 +94,19 @@ async def test_once_delivers_what_mbpoll_reads_and_influxql_returns(tmp_path):
             assert done.returncode == 0, done.stderr
             registers = await asyncio.to_thread(mbpoll_floats, port, 36)
         logged = server.query('SELECT setpoint_m FROM "plan" WHERE time < now() + 2d')
-        (cost,) = server.query("SELECT * FROM cost")
+        cost, _draft = server.query("SELECT * FROM cost")
         (sample,) = server.query("SELECT level_m FROM tank")
         pumps = server.query("SELECT * FROM pump")
 
     plan = json.loads(setpointd("show", site, "--json").stdout)
     (tank,) = plan["tanks"]
-    curve = curve_by_hour(tank)
+    curve, points = curve_by_hour(tank), tank["curve"][:-1]  # Midnight belongs to the draft.
     offsets = [pump[key] for pump in tank["pumps"] for key in ("start_m", "stop_m")]
     assert {hour: registers[hour] for hour in curve} == pytest.approx(curve, abs=1e-4)
     assert registers[24:] == pytest.approx(offsets, abs=1e-4)
-    assert [(datetime.fromisoformat(row["time"]), row["setpoint_m"]) for row in logged] == [
-        (datetime.fromisoformat(p["time"]), pytest.approx(p["level_m"])) for p in tank["curve"]
-    ]
+    assert [
+        (datetime.fromisoformat(row["time"]), row["setpoint_m"]) for row in logged[: len(points)]
+    ] == [(datetime.fromisoformat(p["time"]), pytest.approx(p["level_m"])) for p in points]
     assert cost["plan"] == pytest.approx(plan["cost"]["plan"], abs=0.01)
     assert sample["level_m"] == pytest.approx(3.95)
     assert {row["pump"]: row["running"] for row in pumps} == dict.fromkeys(PUMPS, 0)

@@ -48,7 +48,8 @@ def test_a_forecast_in_the_wrong_unit_is_refused(tmp_path):
 
 def test_history_comes_from_influxdb_whatever_its_names(tmp_path):
     with influxd() as server:
-        keys = 'source = "influx"\nmeasurement = "zone \\"flow\\""\nfield = "q"\nuncertainty = "auto"\n'
+        keys = 'source = "influx"\nmeasurement = "zone \\"flow\\""\nfield = "q"\n'
+        keys += 'uncertainty = "auto"\n'
         keys += f'tags = {{ dma = "O\'Hill" }}\n[influx]\nurl = "{server.url}"\ndatabase = "scada"'
         site = load_site(write_site(tmp_path, {KEYS: keys}))
         site.influx.sink().write(
