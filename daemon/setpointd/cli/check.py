@@ -14,10 +14,13 @@ def check(site_file: SiteArgument) -> None:
     from setpointd.service.checkup import checkup
     from setpointd.service.clock import SystemClock
     from setpointd.site.loading import load_site
+    from setpointd.web.server import check_web
 
     start_logging()
     status = 0
-    for finding in checkup(load_site(site_file), SystemClock().now()):
+    site = load_site(site_file)
+    check_web(site.web)
+    for finding in checkup(site, SystemClock().now()):
         if isinstance(finding, str):
             print(finding, flush=True)
         else:
