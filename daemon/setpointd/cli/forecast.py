@@ -65,6 +65,8 @@ def forecast(
     spelling = Spelling(_DECIMALS.get(decimal or ""), _ORDERS.get(date_order or ""), "--")
     history = read_history(history_file, column, zone, spelling)
     found = method.forecast(history, day, zone, country)
+    if found.lead_h >= 48:
+        print(f"The history ends {found.lead_h // 24} days before {day}.", file=sys.stderr)
     lines = ["time,demand,low,high\n"]
     for hour, values in enumerate(zip(found.demand, found.low, found.high, strict=True)):
         start = (found.start + timedelta(hours=hour)).astimezone(zone)

@@ -1,13 +1,23 @@
 """A local day's hourly demand, with an interval, from the history before that day."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 
 import numpy as np
 
-from setpointd.demand.series import HOUR_S, Floats, Series
+from setpointd.demand.blend import blend
+from setpointd.demand.day_table import day_table, midnight, smoothed, zeroed
+from setpointd.demand.day_types import day_types
+from setpointd.demand.interval import margins
+from setpointd.demand.predictors import predictors, weather_predictors
+from setpointd.demand.series import Floats, Series
 from setpointd.errors import JobError
 from setpointd_adapters.weather import Weather
+
+HISTORY_DAYS = 400  # Anything older is not looked at.
+_FEWEST_HOURS = 20
+_FEWEST_HOURS_OF_THE_CLOCK = 6
+_ABSURD = 10  # Times the demand of a busy hour: a meter's error code, not water.
 
 
 class TooLittleHistoryError(JobError):
@@ -22,6 +32,7 @@ class Forecast:
     demand: Floats
     low: Floats  # Nine hours in ten should fall between `low` and `high`.
     high: Floats
+    lead_h: int = 0  # From the end of the last known hour to `start`.
 
 
 def forecast(
@@ -31,12 +42,56 @@ def forecast(
     country: str | None = None,
     weather: Weather | None = None,
 ) -> Forecast:
-    start, end = (
-        datetime.combine(day + timedelta(n), time(), zone).astimezone(UTC) for n in (0, 1)
+    """Nothing from `day` on is used, except its weather. `country` decides the holidays."""
+    start, hour = midnight(day, zone), timedelta(hours=1)
+    first = day - timedelta(HISTORY_DAYS)
+    table = _credible(day_table(history.before(start), first, HISTORY_DAYS + 1, zone), day)
+    known = np.flatnonzero(np.isfinite(table))
+    lead_h = HISTORY_DAYS * 24 - 1 - int(known[-1])
+    table = table[known[0] // 24 :]
+    first = day - timedelta(len(table) - 1)
+
+    # Like a logarithm, so that changes count in proportion, but at ease with zero and below.
+    sizes = np.abs(table[np.abs(table) > 0])
+    unit = float(np.median(sizes)) / 2 if sizes.size else 1e-9
+    scaled = np.arcsinh(table / unit)
+    base, corrections = predictors(scaled, day_types(first, len(table), country), lead_h)
+    if weather is not None:
+        temperature_c, rain_mm = (
+            day_table(Series.of(weather.times_s, values, zone), first, len(table), zone)
+            for values in (weather.temperature_c, weather.rain_mm)
+        )
+        corrections |= weather_predictors(temperature_c, rain_mm, lead_h)
+    fitted = base + blend(corrections, scaled - base)
+    below, above = margins(scaled - fitted, lead_h)
+    middle = np.where(np.isnan(fitted[-1]), smoothed(fitted[-1]), fitted[-1])
+
+    hours = round((midnight(day + timedelta(1), zone) - start) / hour)
+    clock = [(start + n * hour).astimezone(zone).hour for n in range(hours)]
+    floor = 0.0 if np.nanquantile(table, 0.1) >= 0 else -np.inf  # A net flow may run backwards.
+    demand, low, high = (
+        np.maximum(unit * np.sinh(middle + margin), floor)[clock] for margin in (0, below, above)
     )
-    past = history.window(start - timedelta(28), 28 * 24).reshape(28, 24)
-    if np.isnan(past).all(axis=0).any():
-        raise TooLittleHistoryError(f"Less than a day of demand is known before {day}.")
-    hours = int((end - start).total_seconds()) // HOUR_S
-    low, demand, high = (np.resize(q, hours) for q in np.nanquantile(past, [0.05, 0.5, 0.95], 0))
-    return Forecast(start, demand, low, high)
+    return Forecast(start, demand, low, high, lead_h)
+
+
+def _credible(table: Floats, day: date) -> Floats:
+    """The table without its absurd values, if enough is left to forecast from."""
+    sizes = np.abs(table[np.abs(table) > 0])
+    if sizes.size:
+        peaks = np.abs(zeroed(table)).max(axis=1)
+        peaks = peaks[peaks > 0][-7:]  # What comes back day after day is real.
+        usual_peak = np.quantile(peaks, 0.5, method="lower") if peaks.size > 1 else 0
+        busy = max(np.quantile(sizes, 0.8), usual_peak)
+        table = np.where(np.abs(table) / _ABSURD > busy, np.nan, table)
+    known = np.isfinite(table)
+    if known.sum() < _FEWEST_HOURS:
+        raise TooLittleHistoryError(
+            f"The history has demand for {known.sum()} hours in the {HISTORY_DAYS} days before "
+            f"{day}, and a forecast needs {_FEWEST_HOURS}; check the date, or give more history."
+        )
+    if known.any(axis=0).sum() < _FEWEST_HOURS_OF_THE_CLOCK:
+        raise TooLittleHistoryError(
+            "The history covers too few hours of the day to show its shape; give hourly demand."
+        )
+    return table

@@ -1,0 +1,60 @@
+"""What the calendar says of each day."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import lru_cache
+
+import holidays
+import numpy as np
+from numpy.typing import NDArray
+
+from setpointd.errors import UserError
+
+WORKDAY, FIRST_DAY_OFF, LAST_DAY_OFF = range(3)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class DayTypes:
+    weekday: NDArray[np.int64]  # Monday is 0, and a holiday is 7 unless it ends a weekend.
+    kind: NDArray[np.int64]  # A holiday is of the same kind as the weekend's last day.
+    holiday: NDArray[np.bool_]  # On what would have been a workday.
+    bridge: NDArray[np.bool_]  # A lone workday between two days off.
+
+
+def check_country(country: str) -> None:
+    """`country` is an ISO 3166 code, with or without a region: "IT", "DE-BY"."""
+    _calendar(country, 2020, 2020)
+
+
+def day_types(first: date, count: int, country: str | None) -> DayTypes:
+    days = [first + timedelta(n) for n in range(-1, count + 1)]
+    listed, weekend = _calendar(country, days[0].year, days[-1].year)
+    weekday = np.array([day.weekday() for day in days])
+    named = np.array([day in listed for day in days])
+    at_weekend = np.isin(weekday, weekend)
+    kind = np.where(named | (weekday == weekend[-1]), LAST_DAY_OFF, at_weekend.astype(int))
+    off = kind != WORKDAY
+    return DayTypes(
+        np.where(named & (weekday != weekend[-1]), 7, weekday)[1:-1],
+        kind[1:-1],
+        (named & ~at_weekend)[1:-1],
+        off[:-2] & ~off[1:-1] & off[2:],
+    )
+
+
+@lru_cache(maxsize=64)
+def _calendar(country: str | None, first: int, last: int) -> tuple[frozenset[date], list[int]]:
+    """The holidays of those years, and the weekend's days."""
+    if country is None:
+        return frozenset(), [5, 6]
+    code, _, region = country.upper().partition("-")
+    try:
+        if not (code.isalpha() and len(code) in (2, 3)):
+            raise NotImplementedError
+        listed = holidays.country_holidays(code, region or None, range(first, last + 1))
+    except (NotImplementedError, TypeError):
+        raise UserError(
+            f"No holidays are known for the country {country!r}; "
+            "give an ISO 3166 code such as SE, or one with a region such as DE-BY."
+        ) from None
+    return frozenset(listed), sorted(listed.weekend) or [5, 6]
