@@ -36,6 +36,7 @@ _PARSING = threading.Lock()  # The parser tokenises through shared state.
 
 class Node(IntEnum):
     ELEVATION = 0
+    PATTERN = 2
     TANK_LEVEL = 8
     DEMAND = 9
     HEAD = 10
@@ -76,6 +77,7 @@ class Count(IntEnum):
 class Option(IntEnum):
     ACCURACY = 1
     DEMAND_MULTIPLIER = 4
+    DEMAND_PATTERN = 23
 
 
 class EpanetError(JobError):
@@ -181,6 +183,10 @@ class Project:
     def curve(self, index: int) -> tuple[tuple[float, float], ...]:
         points = range(1, self.integer("getcurvelen", index) + 1)
         return tuple(self.get("getcurvevalue", index, point, kinds="dd") for point in points)
+
+    def pattern(self, index: int) -> tuple[float, ...]:
+        periods = range(1, self.integer("getpatternlen", index) + 1)
+        return tuple(self.number("getpatternvalue", index, period) for period in periods)
 
     def set_node(self, index: int, what: Node, value: float) -> None:
         self.call("setnodevalue", index, what, c_double(value))

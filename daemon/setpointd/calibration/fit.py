@@ -1,0 +1,140 @@
+"""A calibration from end to end."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from setpointd.calibration.comparison import Series, compare
+from setpointd.calibration.holdout import held_out, thinned
+from setpointd.calibration.inp import Inp
+from setpointd.calibration.knobs import HOURLY, OF_A_PUMP, Kind, Knob, Values, find_knobs
+from setpointd.calibration.layout import Layout
+from setpointd.calibration.rewrite import rewrite
+from setpointd.calibration.scada import Meter, Scada
+from setpointd.calibration.search import Search
+from setpointd.calibration.selection import select
+from setpointd.calibration.states import tank_levels
+from setpointd.calibration.windows import Mask, Windows, cut_windows
+from setpointd.errors import UserError
+from setpointd.hydraulics.model import parse_model
+from setpointd.hydraulics.toolkit import Floats
+
+_FEWEST_WINDOWS = 6
+_NODE_SOLUTIONS = 80_000  # Windows times nodes, which is what a step costs.
+_STEPS = (6, 4)  # With every knob, and then with those that are kept.
+_SETTLED = 0.5
+_DAYS_COMPARED = 7
+_AT_THE_SUCTION = 0.8  # Metres on a pressure meter, per metre of the reservoir's head.
+
+
+@dataclass(frozen=True, slots=True)
+class Calibration:
+    source: bytes  # The calibrated file.
+    changed: dict[str, str]  # What was fitted, and by how much.
+    unchanged: dict[str, list[str]]  # By reason.
+    fitted_days: int
+    held_days: list[date]
+    series: list[Series]
+    notes: list[str]
+
+
+def calibrate(
+    scada: Scada, layout: Layout, progress: Callable[[float], None] = lambda done: None
+) -> Calibration:
+    inp, windows = Inp(layout.site.site.network.read_bytes()), cut_windows(scada, layout)
+    notes = _notes(scada, layout, windows)
+    if len(windows) < _FEWEST_WINDOWS:
+        raise UserError(
+            f"{scada.name}: only {len(windows)} stretches of steady running have readings to fit; "
+            "give some days of flows or pressures, or of levels at most an hour apart."
+        )
+    held = held_out(windows)
+    most = int(np.clip(_NODE_SOLUTIONS // layout.model.nodes, 40, 400))
+    rows = np.union1d(thinned(windows, ~held, most), thinned(windows, held, most // 2))
+    search = Search(inp, layout, windows.only(rows), held[rows])
+    knobs, reasons = find_knobs(inp, layout, windows)
+    reasons |= _unobservable(search, layout, knobs)
+    search.values = {knob: np.zeros(knob.size) for knob in knobs if knob not in reasons}
+    for stage, steps in enumerate(_STEPS):
+        for step in range(steps if search.values else 0):
+            progress((stage * _STEPS[0] + step) / (sum(_STEPS) + 1))
+            search.guess_unseen()
+            if search.step() < _SETTLED and step:
+                break
+        if search.values:
+            reasons |= select(list(search.values), search.linearise(), search.noise, search.held)
+            before = len(search.values)
+            search.values = {k: v for k, v in search.values.items() if k not in reasons}
+            if stage and 0 < len(search.values) < before:
+                search.step()
+    source = rewrite(inp, layout, search.values)
+    days = np.unique(windows.day[held])
+    shown = days[:_DAYS_COMPARED]
+    judged = windows.only(held & np.isin(windows.day, shown))
+    if windows.unseen:
+        judged = search.windows.only(search.held)
+    unchanged: dict[str, list[str]] = {}
+    for knob, reason in reasons.items():
+        if knob.parent is None or knob.kind in HOURLY:
+            unchanged.setdefault(reason, []).append(str(knob))
+    return Calibration(
+        source=source,
+        changed={str(knob): _change(knob, value) for knob, value in _in_order(search.values)},
+        unchanged=unchanged,
+        fitted_days=len(np.unique(windows.day[~held])),
+        held_days=[date.fromordinal(day) for day in days],
+        series=compare(scada, layout, parse_model(source, layout.model.name), judged, shown),
+        notes=notes + _shared_days(windows, held),
+    )
+
+
+def _unobservable(search: Search, layout: Layout, knobs: list[Knob]) -> dict[Knob, str]:
+    """Knobs that would only take the blame for something else."""
+    windows, reasons = search.windows, {}
+    search.values = {knob: np.zeros(1) for knob in knobs if knob.kind is Kind.SUCTION}
+    for _ in range(2):
+        search.guess_unseen()
+    slopes = search.linearise().shared[:, [m.kind == "pressure" for m in windows.meters]]
+    for n, knob in enumerate(search.values):
+        if not ((slopes[:, :, n] > _AT_THE_SUCTION).mean(axis=0) > 0.5).any():
+            reasons[knob] = "no pressure is measured on the suction side"
+    if any(windows.running(n).mean() > 0.05 for n in windows.unseen if n in layout.model.pumps):
+        for knob in knobs:
+            if knob.kind not in OF_A_PUMP or Meter("flow", knob.owner) not in windows.meters:
+                reasons[knob] = "pumps ran that no column shows"
+    return reasons
+
+
+def _notes(scada: Scada, layout: Layout, windows: Windows) -> list[str]:
+    notes = [f"Columns not used: {', '.join(scada.ignored)}."] if scada.ignored else []
+    for name, tank in layout.model.tanks.items():
+        if (raw := scada.columns.get(Meter("level", name))) is not None:
+            usable = np.isfinite(tank_levels(scada, layout).get(name, np.nan)).sum()
+            if usable < np.isfinite(raw).sum() / 2:
+                raise UserError(
+                    f"{scada.name}: level:{name} is mostly outside the model's tank, which is "
+                    f"{tank.highest_m:.2f} m high; give metres above the tank's bottom."
+                )
+    if windows.unseen:
+        notes.append(f"No column shows {', '.join(windows.unseen)}: their states are guessed.")
+    return notes
+
+
+def _shared_days(windows: Windows, held: Mask) -> list[str]:
+    days = np.intersect1d(windows.day[held], windows.day[~held])
+    return [
+        f"A pump ran only on {date.fromordinal(day)}, so hours of that day are held out."
+        for day in days
+    ]
+
+
+def _in_order(values: Values) -> list[tuple[Knob, Floats]]:
+    return sorted(values.items(), key=lambda item: (item[0].kind not in OF_A_PUMP, item[0].owner))
+
+
+def _change(knob: Knob, value: Floats) -> str:
+    metres = knob.kind in (Kind.SUCTION, Kind.SUCTION_HOURS)
+    ends = dict.fromkeys((value.min(), value.max()))
+    return " to ".join(f"{v:+.2f} m" if metres else f"{100 * np.expm1(v):+.1f} %" for v in ends)

@@ -1,0 +1,99 @@
+"""Asks EPANET what the meters would have read."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from ctypes import c_double
+
+import numpy as np
+
+from setpointd.calibration.layout import Layout, demands
+from setpointd.calibration.scada import Meter
+from setpointd.calibration.windows import Windows
+from setpointd.hydraulics.controls import read_controls, release
+from setpointd.hydraulics.model import Model
+from setpointd.hydraulics.rig import Rig
+from setpointd.hydraulics.toolkit import Count, EpanetError, Floats, Link, Node, Option
+
+_ACCURACY = 1e-5  # Slopes are taken from small differences between two solutions.
+_UNBALANCED = 1
+
+
+class Probe:
+    """A version of the layout's model, with the named switches taken from its controls."""
+
+    def __init__(self, layout: Layout, model: Model, switches: Sequence[str]) -> None:
+        self._layout = layout
+        self._pumps = [n for n, name in enumerate(switches) if name in model.pumps]
+        self._valves = {
+            n: layout.switches[s] for n, s in enumerate(switches) if s not in model.pumps
+        }
+        self.rig = Rig(model, list(model.tanks), [switches[n] for n in self._pumps])
+        self._project = self.rig.project
+        release(self._project, [valve.link for valve in self._valves.values()])
+        self.rig.controls = read_controls(self._project)
+        self._project.set_option(Option.ACCURACY, _ACCURACY)
+
+    def close(self) -> None:
+        self.rig.close()
+
+    def begin(self, pattern_s: int, levels_m: Floats, speeds: Floats) -> None:
+        for n, valve in self._valves.items():
+            if speeds[n] and valve.setting is not None:
+                self._project.set_link(valve.link, Link.INITIAL_SETTING, valve.setting)
+            else:
+                self._project.set_link(valve.link, Link.INITIAL_STATUS, float(speeds[n] > 0))
+        self.rig.begin(pattern_s, levels_m.tolist(), speeds[self._pumps].tolist())
+
+    def read(self, meter: Meter) -> float:
+        project = self._project
+        if meter.kind in ("flow", "power"):
+            what = Link.FLOW if meter.kind == "flow" else Link.POWER
+            return project.link(self._layout.links[meter.id], what)
+        node = self._layout.nodes[meter.id]
+        if meter.kind == "inflow":
+            return project.node(node, Node.DEMAND)
+        return project.node(node, Node.HEAD) - project.node(node, Node.ELEVATION)
+
+    def readings(self, windows: Windows, demand: Floats | None = None) -> Floats:
+        """Solves each window as one instant. `demand` has a factor per window and zone."""
+        model, project = self.rig.model, self._project
+        zones = [] if demand is None else [zone or self._constant() for zone in self._layout.zones]
+        patterns = [project.pattern(zone) for zone in zones]
+        levels_m = np.where(np.isnan(windows.levels_m), half_full_m(model), windows.levels_m)
+        found = np.full(windows.readings.shape, np.nan)
+        for row, pattern_s in enumerate(windows.pattern_s.tolist()):
+            period = (model.first_midnight_s + pattern_s) // model.pattern_step_s
+            factors = () if demand is None else demand[row]
+            for zone, values, factor in zip(zones, patterns, factors, strict=True):
+                at = period % len(values)
+                project.call("setpatternvalue", zone, at + 1, c_double(values[at] * factor))
+            self.begin(pattern_s, levels_m[row], windows.speeds[row])
+            try:
+                if self.rig.solve() == _UNBALANCED:
+                    continue
+            except EpanetError:
+                continue
+            for column in np.flatnonzero(np.isfinite(windows.readings[row])).tolist():
+                found[row, column] = self.read(windows.meters[column])
+        return found
+
+    def _constant(self) -> int:
+        """Gives the demands that have no pattern one, so that they can vary as well."""
+        project = self._project
+        project.call("addpattern", b"setpointd-constant")
+        added = project.count(Count.PATTERNS)
+        for node, demand, pattern in demands(project, self.rig.model):
+            if not pattern:
+                project.call("setdemandpattern", node, demand, added)
+        return added
+
+
+def simulate(
+    layout: Layout, model: Model, windows: Windows, demand: Floats | None = None
+) -> Floats:
+    with closing(Probe(layout, model, windows.switches)) as probe:
+        return probe.readings(windows, demand)
+
+
+def half_full_m(model: Model) -> Floats:
+    return np.array([(tank.lowest_m + tank.highest_m) / 2 for tank in model.tanks.values()])
