@@ -1,0 +1,1 @@
+"""Days in closed loop on a simulated plant, beside today's practice."""

@@ -1,0 +1,48 @@
+"""One site under one variant, with everything that its days are run from."""
+
+from dataclasses import dataclass
+from datetime import date
+from importlib.metadata import version
+
+from setpointd.backtest.history import History
+from setpointd.backtest.record import Standing
+from setpointd.hydraulics.model import Model
+from setpointd.service.prices import DayPrices
+from setpointd.site.schema import Site
+
+# These parts of a site file, and these paths, do not bear on a day's outcome.
+_NO_BEARING = ("prices", "influx", "alerts", "web")
+_PATHS = {"network", "state_dir"}
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    """What is the same on every day. It holds the files' contents, as a worker may lack them."""
+
+    site: Site
+    method: str
+    model: Model
+    plant: Model
+    history: History | None
+    start: Standing
+
+    @property
+    def exact(self) -> bool:
+        """Whether the plant is the model, under the demand that is expected."""
+        return self.history is None and self.plant.source == self.model.source
+
+    def identity(self) -> bytes:
+        keys = self.site.model_dump(exclude=set(_NO_BEARING))
+        keys["site"] = self.site.site.model_dump(exclude=_PATHS)
+        seen = self.history and (self.history.seen.start_s, self.history.seen.values.tobytes())
+        models = self.model.source, self.plant.source
+        return repr((version("setpointd"), keys, self.method, models, seen, self.start)).encode()
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    label: str
+    variant: str
+    setup: Setup
+    prices: dict[date, DayPrices]  # For each day, in order.
+    notes: tuple[str, ...]

@@ -1,0 +1,63 @@
+"""A file for each finished day, under a digest of all that the day followed from."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from setpointd.backtest.case import Case
+from setpointd.backtest.record import Day
+from setpointd.errors import UserError
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, slots=True)
+class _Checkpoint:
+    format: int
+    inputs: str
+    day: Day
+
+
+_CHECKPOINT = TypeAdapter(_Checkpoint)
+
+
+class Checkpoints:
+    """A day's digest takes in the days before it and none after, so a run can be extended."""
+
+    def __init__(self, folder: Path, case: Case) -> None:
+        digest = hashlib.sha256(case.setup.identity())
+        self._folder = folder / digest.hexdigest()[:16]
+        self._inputs: dict[date, str] = {}
+        for day, prices in case.prices.items():
+            digest.update(repr((day, prices.currency, prices.intervals)).encode())
+            self._inputs[day] = digest.hexdigest()
+
+    def load(self) -> list[Day]:
+        """Up to the first day that is missing, damaged or void."""
+        days = []
+        for day, inputs in self._inputs.items():
+            try:
+                kept = _CHECKPOINT.validate_json((self._folder / f"{day}.json").read_bytes())
+            except (OSError, ValueError):
+                break
+            if (kept.format, kept.inputs) != (FORMAT, inputs):
+                break
+            days.append(kept.day)
+        return days
+
+    def save(self, day: Day) -> None:
+        path = self._folder / f"{day.day}.json"
+        draft = path.with_suffix(".part")
+        try:
+            self._folder.mkdir(exist_ok=True)
+            draft.write_bytes(
+                _CHECKPOINT.dump_json(_Checkpoint(FORMAT, self._inputs[day.day], day))
+            )
+            draft.replace(path)
+        except OSError as error:
+            raise UserError(
+                f"{path}: cannot be written ({error.strerror}); make room, and resume."
+            ) from None

@@ -1,0 +1,51 @@
+"""What a simulated day leaves behind: all that the report and the next day need."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+
+@dataclass(frozen=True, slots=True)
+class Standing:
+    """Where one plant stands at an instant."""
+
+    levels_m: dict[str, float]
+    running: tuple[str, ...] = ()
+    switched_at: dict[str, datetime] = field(default_factory=dict)
+    peak_kw: float = 0.0  # The month's so far.
+    recovering: tuple[str, ...] = ()  # Tanks outside their limits ever since the run began.
+
+
+@dataclass(frozen=True, slots=True)
+class Breach:
+    limit: str  # The site file's key.
+    subject: str
+    time: datetime | None
+    text: str
+    promised: bool  # If not, it is listed apart and not counted.
+
+
+@dataclass(frozen=True, slots=True)
+class Side:
+    """One plant's day."""
+
+    cost: float  # Energy at the market price alone.
+    bill: float  # With fees, starts and the rise in the month's peak charge.
+    energy_kwh: float
+    starts: int
+    stored_m3: float  # At the day's end.
+    ranges_m: dict[str, tuple[float, float]]
+    breaches: tuple[Breach, ...]
+    end: Standing
+
+
+@dataclass(frozen=True, slots=True)
+class Day:
+    """Plans are kept as plan files, so that a resumed run goes on from the very same values."""
+
+    day: date
+    steered: Side
+    baseline: Side
+    plan: str | None  # Made at midnight; None where no plan was safe.
+    replans: tuple[str, ...]
+    in_force: str | None  # At the day's end.
+    refusals: tuple[str, ...]  # Why a plan that was called for could not be made.

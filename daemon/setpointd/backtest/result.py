@@ -1,0 +1,92 @@
+"""A case's days, summed by day, by month and as a whole."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Literal
+
+from setpointd.backtest.case import Case
+from setpointd.backtest.record import Breach, Day
+
+Period = Literal["day", "month"]
+
+
+@dataclass(frozen=True, slots=True)
+class Sums:
+    period: str
+    days: int
+    cost: float
+    baseline_cost: float
+    bill: float
+    baseline_bill: float
+    saving: float | None  # A share of the baseline's bill; None where that is nil.
+    energy_kwh: float
+    baseline_kwh: float
+    starts: int
+    baseline_starts: int
+    breaches: int
+    other_misses: int
+    baseline_breaches: int
+    replans: int
+    unplanned_days: int
+    extra_water_m3: float  # In store at the period's end, over the baseline's.
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    case: Case
+    days: tuple[Day, ...]
+
+    @property
+    def currency(self) -> str:
+        return self.case.prices[self.days[0].day].currency
+
+    @property
+    def total(self) -> Sums:
+        return _summed(f"{self.days[0].day} to {self.days[-1].day}", self.days)
+
+    def by(self, period: Period) -> list[Sums]:
+        groups = groupby(self.days, lambda day: str(day.day)[: 7 if period == "month" else None])
+        return [_summed(name, list(days)) for name, days in groups]
+
+    def misses(self, *, promised: bool) -> list[tuple[Day, Breach]]:
+        found = ((day, breach) for day in self.days for breach in day.steered.breaches)
+        return [(day, breach) for day, breach in found if breach.promised == promised]
+
+    @property
+    def findings(self) -> dict[str, list[str]]:
+        """Sentences under their headings."""
+        listed = {
+            "Breaches": [f"{d.day}: {b.text}" for d, b in self.misses(promised=True)],
+            "No safe plan, so the settings in force stayed": [
+                f"{day.day}: {text}" for day in self.days for text in day.refusals
+            ],
+            "Other misses, of limits that are promised only under the expected conditions": [
+                f"{d.day}: {b.text}" for d, b in self.misses(promised=False)
+            ],
+        }
+        return {heading: lines for heading, lines in listed.items() if lines}
+
+
+def _summed(period: str, days: Sequence[Day]) -> Sums:
+    ours, theirs = [day.steered for day in days], [day.baseline for day in days]
+    bill, baseline_bill = sum(side.bill for side in ours), sum(side.bill for side in theirs)
+    return Sums(
+        period=period,
+        days=len(days),
+        cost=sum(side.cost for side in ours),
+        baseline_cost=sum(side.cost for side in theirs),
+        bill=bill,
+        baseline_bill=baseline_bill,
+        saving=(baseline_bill - bill) / abs(baseline_bill) if abs(baseline_bill) > 1e-9 else None,
+        energy_kwh=sum(side.energy_kwh for side in ours),
+        baseline_kwh=sum(side.energy_kwh for side in theirs),
+        starts=sum(side.starts for side in ours),
+        baseline_starts=sum(side.starts for side in theirs),
+        breaches=sum(breach.promised for side in ours for breach in side.breaches),
+        other_misses=sum(not breach.promised for side in ours for breach in side.breaches),
+        baseline_breaches=sum(breach.promised for side in theirs for breach in side.breaches),
+        replans=sum(len(day.replans) for day in days),
+        unplanned_days=sum(day.plan is None for day in days),
+        extra_water_m3=ours[-1].stored_m3 - theirs[-1].stored_m3,
+    )
