@@ -51,8 +51,13 @@ def running_mean(table: Floats, days: int) -> Floats:
 
 
 def running_median(table: Floats, days: int) -> Floats:
-    """Of each row and those before it. Sorting is much quicker than numpy's nanmedian."""
-    ordered = np.sort(_windows(table, days))
+    """Of each row and those before it."""
+    return median(_windows(table, days))
+
+
+def median(values: Floats) -> Floats:
+    """Along the last axis. Much quicker than numpy's nanmedian, and silent where all is NaN."""
+    ordered = np.sort(values)
     count = np.isfinite(ordered).sum(axis=-1, keepdims=True)
     middle = np.concatenate([(count - 1) // 2, count // 2], axis=-1)
     return np.asarray(np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1))

@@ -11,6 +11,7 @@ from setpointd.demand.day_table import (
     HOURS,
     at_lead,
     fading_mean,
+    median,
     running_mean,
     running_median,
     smoothed,
@@ -105,6 +106,9 @@ def _despiked(table: Floats, types: DayTypes) -> Floats:
     for kind in np.unique(types.kind):
         rows = types.kind == kind
         centre[rows] = running_median(table[rows], 5)
+    # A whole day that is higher or lower is news, up to a point.
+    whole_day = np.isfinite(table).sum(axis=1) >= 12
+    centre += (np.clip(zeroed(median(table - centre)), -0.4, 0.4) * whole_day)[:, None]
     deviation = smoothed(fading_mean(np.minimum(np.abs(table - centre), 0.3), 20))
     reach = 4 * deviation + 0.02
     return np.clip(table, centre - reach, centre + reach)
