@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from setpointd.demand.history import read_history
-from setpointd.demand.series import Series
+from setpointd.demand.series import HOUR_S, Series
 from setpointd.errors import UserError
 from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning.horizon import Horizon, midnight
@@ -60,12 +60,14 @@ def scaled_history(site: Site, path: Path, column: str | None, days: Sequence[da
         f"week or the day before: {(~known).sum()}."
     )
     padded_lps = np.append(seen_lps, np.full(len(known), np.nan))
-    filled = Series(series.start_s, _filled(padded_lps))
+    filled = _filled(Series(series.start_s, padded_lps), site.zone)
     return History(Series(series.start_s, seen_lps), filled, note)
 
 
-def _filled(values: Floats) -> Floats:
-    for hour in np.flatnonzero(np.isnan(values)):
-        earlier = (values[hour - back] for back in (_WEEK_H, _DAY_H) if hour >= back)
-        values[hour] = next((value for value in earlier if np.isfinite(value)), np.nan)
-    return values
+def _filled(series: Series, zone: tzinfo) -> Series:
+    """In place. It counts back on the local clock, which is the one that customers follow."""
+    for hour in np.flatnonzero(np.isnan(series.values)).tolist():
+        local = datetime.fromtimestamp(series.start_s + hour * HOUR_S, zone)
+        earlier = (series.window(local - timedelta(days=back), 1)[0] for back in (7, 1))
+        series.values[hour] = next((value for value in earlier if np.isfinite(value)), np.nan)
+    return series

@@ -1,13 +1,16 @@
 """Where the days are run: in this process, on the local cores, or on a Dask cluster."""
 
+import pickle
 import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from multiprocessing import get_context
 from typing import Any
 
+from setpointd.backtest.apart import run_apart
 from setpointd.errors import JobError, UserError
 from setpointd.hydraulics.pool import cores
 
@@ -20,6 +23,14 @@ class _Here(Executor):
         future: Future[Any] = Future()
         future.set_result(fn(*args, **kwargs))
         return future
+
+
+class _Apart(Executor):
+    def __init__(self, cluster: Executor) -> None:
+        self._cluster = cluster
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return self._cluster.submit(run_apart, pickle.dumps(partial(fn, *args, **kwargs)))
 
 
 @contextmanager
@@ -59,6 +70,6 @@ def _cluster(address: str) -> Iterator[Executor]:
         except TimeoutError:
             raise JobError(f"--dask {address}: the cluster has no worker; start one.") from None
         try:
-            yield client.get_executor(pure=False)
+            yield _Apart(client.get_executor(pure=False))
         except distributed.KilledWorker:
             raise JobError(f"--dask {address}: its workers died; see their logs.") from None
