@@ -81,7 +81,8 @@ def ctown(folder, factors=((1, 0.9), (1.1, 1), (1, 1))):
             if len(flows := flows[flows > 0]):
                 errors.append(f"{name} {np.abs(got[name](flows) / true(flows) - 1).max():.1%}")
         print(
-            f"C-Town, flows x {flow}, heads x {head}: {', '.join(errors)}; {len(result.changed)} changes, {seconds:.0f} s",
+            f"C-Town, flows x {flow}, heads x {head}: {', '.join(errors)}; "
+            f"{len(result.changed)} changes, {seconds:.0f} s",
             flush=True,
         )
     return result

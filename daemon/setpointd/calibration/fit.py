@@ -22,8 +22,9 @@ from setpointd.hydraulics.model import parse_model
 from setpointd.hydraulics.toolkit import Floats
 
 _FEWEST_WINDOWS = 6
-_NODE_SOLUTIONS = 80_000  # Windows times nodes, which is what a step costs.
-_STEPS = (6, 4)  # With every knob, and then with those that are kept.
+_NODE_SOLUTIONS = 60_000  # Windows times nodes, which is what a step costs.
+_FRESH = ((0, 2), (1, 0))  # The stages and steps at which slopes are taken anew.
+_STEPS = (5, 3)  # With every knob, and then with those that are kept.
 _SETTLED = 0.5
 _DAYS_COMPARED = 7
 _AT_THE_SUCTION = 0.8  # Metres on a pressure meter, per metre of the reservoir's head.
@@ -51,7 +52,7 @@ def calibrate(
             "give some days of flows or pressures, or of levels at most an hour apart."
         )
     held = held_out(windows)
-    most = int(np.clip(_NODE_SOLUTIONS // layout.model.nodes, 40, 400))
+    most = int(np.clip(_NODE_SOLUTIONS // layout.model.nodes, 40, 300))
     rows = np.union1d(thinned(windows, ~held, most), thinned(windows, held, most // 2))
     search = Search(inp, layout, windows.only(rows), held[rows])
     knobs, reasons = find_knobs(inp, layout, windows)
@@ -61,14 +62,16 @@ def calibrate(
         for step in range(steps if search.values else 0):
             progress((stage * _STEPS[0] + step) / (sum(_STEPS) + 1))
             search.guess_unseen()
-            if search.step() < _SETTLED and step:
+            if search.step(fresh=(stage, step) in _FRESH) < _SETTLED and step > 1 - stage:
                 break
         if search.values:
-            reasons |= select(list(search.values), search.linearise(), search.noise, search.held)
+            reasons |= select(
+                list(search.values), search.linearise(fresh=False), search.noise, search.held
+            )
             before = len(search.values)
             search.values = {k: v for k, v in search.values.items() if k not in reasons}
             if stage and 0 < len(search.values) < before:
-                search.step()
+                search.step(fresh=False)
     source = rewrite(inp, layout, search.values)
     days = np.unique(windows.day[held])
     shown = days[:_DAYS_COMPARED]
@@ -96,7 +99,7 @@ def _unobservable(search: Search, layout: Layout, knobs: list[Knob]) -> dict[Kno
     search.values = {knob: np.zeros(1) for knob in knobs if knob.kind is Kind.SUCTION}
     for _ in range(2):
         search.guess_unseen()
-    slopes = search.linearise().shared[:, [m.kind == "pressure" for m in windows.meters]]
+    slopes = search.linearise(fresh=True).shared[:, [m.kind == "pressure" for m in windows.meters]]
     for n, knob in enumerate(search.values):
         if not ((slopes[:, :, n] > _AT_THE_SUCTION).mean(axis=0) > 0.5).any():
             reasons[knob] = "no pressure is measured on the suction side"

@@ -14,7 +14,7 @@ from setpointd.hydraulics.model import Model
 from setpointd.hydraulics.rig import Rig
 from setpointd.hydraulics.toolkit import Count, EpanetError, Floats, Link, Node, Option
 
-_ACCURACY = 1e-5  # Slopes are taken from small differences between two solutions.
+_ACCURACY = 1e-4  # Slopes are taken from small differences between two solutions.
 _UNBALANCED = 1
 
 
@@ -36,13 +36,15 @@ class Probe:
     def close(self) -> None:
         self.rig.close()
 
-    def begin(self, pattern_s: int, levels_m: Floats, speeds: Floats) -> None:
+    def begin(
+        self, pattern_s: int, levels_m: Floats, speeds: Floats, *, warm: bool = False
+    ) -> None:
         for n, valve in self._valves.items():
             if speeds[n] and valve.setting is not None:
                 self._project.set_link(valve.link, Link.INITIAL_SETTING, valve.setting)
             else:
                 self._project.set_link(valve.link, Link.INITIAL_STATUS, float(speeds[n] > 0))
-        self.rig.begin(pattern_s, levels_m.tolist(), speeds[self._pumps].tolist())
+        self.rig.begin(pattern_s, levels_m.tolist(), speeds[self._pumps].tolist(), warm=warm)
 
     def read(self, meter: Meter) -> float:
         project = self._project
@@ -61,17 +63,21 @@ class Probe:
         patterns = [project.pattern(zone) for zone in zones]
         levels_m = np.where(np.isnan(windows.levels_m), half_full_m(model), windows.levels_m)
         found = np.full(windows.readings.shape, np.nan)
-        for row, pattern_s in enumerate(windows.pattern_s.tolist()):
+        warm = False
+        # Like windows follow each other, so that one's flows are a good first guess at the next.
+        for row in np.lexsort([windows.pattern_s, *windows.speeds.T]).tolist():
+            pattern_s = int(windows.pattern_s[row])
             period = (model.first_midnight_s + pattern_s) // model.pattern_step_s
             factors = () if demand is None else demand[row]
             for zone, values, factor in zip(zones, patterns, factors, strict=True):
                 at = period % len(values)
                 project.call("setpatternvalue", zone, at + 1, c_double(values[at] * factor))
-            self.begin(pattern_s, levels_m[row], windows.speeds[row])
+            self.begin(pattern_s, levels_m[row], windows.speeds[row], warm=warm)
             try:
-                if self.rig.solve() == _UNBALANCED:
-                    continue
+                warm = self.rig.solve() != _UNBALANCED
             except EpanetError:
+                warm = False
+            if not warm:
                 continue
             for column in np.flatnonzero(np.isfinite(windows.readings[row])).tolist():
                 found[row, column] = self.read(windows.meters[column])

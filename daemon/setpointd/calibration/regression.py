@@ -106,4 +106,4 @@ def _size(scores: Floats, counted: Mask) -> Floats:
         np.median(np.abs(column[rows])) if rows.any() else _MEDIAN_OF_NORMAL
         for column, rows in zip(scores.T, counted.T, strict=True)
     ]
-    return np.clip(np.array(medians) / _MEDIAN_OF_NORMAL, _MOST_SHRINK, 2)
+    return np.asarray(np.clip(np.array(medians) / _MEDIAN_OF_NORMAL, _MOST_SHRINK, 2))

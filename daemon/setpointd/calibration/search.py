@@ -16,7 +16,7 @@ from setpointd.hydraulics.toolkit import Floats
 
 _NUDGE = 0.05  # Of a knob's spread.
 _NUDGE_OWN = 0.03
-_ROUNDS = 6
+_ROUNDS = 4
 _WIDEST = 4  # Spreads.
 _FIRST_NOISE = 25  # Times the floor, so that a pump far from its curve is not taken for a spike.
 _PRESSURE_FLOOR_M, _FLOW_FLOOR, _INFLOW_FLOOR = 0.04, 0.002, 0.02
@@ -37,15 +37,17 @@ class Search:
         least, first, most = (
             np.r_[[d] * self._zones, [0.25] * len(self._tanks)] for d in _DEMAND_DOUBT
         )
+        self._slopes: dict[Knob, Floats] = {}
+        self._own_slopes = np.zeros((*windows.readings.shape, self._own.shape[1]))
         floor = _floors(windows)
         weights = np.ones(windows.readings.shape)
         self.noise = Noise(floor * _FIRST_NOISE, floor, first, (least, most), weights)
 
-    def step(self) -> float:
+    def step(self, *, fresh: bool) -> float:
         """Returns the largest move, as a share of the least change that is worth writing."""
         knobs, before = list(self.values), self._flat()
         spreads = np.array([knob.spread for knob in knobs for _ in range(knob.size)])
-        after, own = regress(self.linearise(), self.noise, spreads, ~self.held, _ROUNDS)
+        after, own = regress(self.linearise(fresh=fresh), self.noise, spreads, ~self.held, _ROUNDS)
         after = np.clip(
             np.clip(after, before - spreads, before + spreads),
             -_WIDEST * spreads,
@@ -58,16 +60,18 @@ class Search:
         least = np.array([knob.least for knob in knobs for _ in range(knob.size)])
         return float((np.abs(after - before) / least).max(initial=0))
 
-    def linearise(self) -> Linear:
+    def linearise(self, *, fresh: bool) -> Linear:
+        """Slopes are dear and change little, so the last ones serve unless `fresh`."""
         model, rows = self._model(self.values), np.full(len(self.windows), True)
         base = self._simulate(model, self._own, rows)
-        own = np.zeros((*base.shape, self._own.shape[1]))
-        for n, nudge in enumerate(np.eye(own.shape[2]) * _NUDGE_OWN):
-            own[:, :, n] = (self._simulate(model, self._own + nudge, rows) - base) / _NUDGE_OWN
-        own = np.nan_to_num(own)
+        own, slopes = self._own_slopes, self._slopes
+        if fresh:
+            slopes.clear()
+            for n, nudge in enumerate(np.eye(own.shape[2]) * _NUDGE_OWN):
+                nudged = self._simulate(model, self._own + nudge, rows)
+                own[:, :, n] = np.nan_to_num(nudged - base) / _NUDGE_OWN
         periods = (model.first_midnight_s + self.windows.pattern_s) // model.pattern_step_s
         by_hour = np.eye(24)[hours_of(model, periods)][:, None, :]
-        slopes: dict[Knob, Floats] = {}
         shared = [np.zeros((*base.shape, 0))]
         for knob in self.values:
             whole = knob.parent if knob.parent and knob.kind in HOURLY else knob

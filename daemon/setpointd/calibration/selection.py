@@ -24,7 +24,11 @@ def select(knobs: list[Knob], linear: Linear, noise: Noise, held: Mask) -> dict[
 
     def losses(free: Mask) -> tuple[Floats, float, float]:
         values = solve_free(matrix, right, free)
-        return values, -values @ right, float(((held_misfit - held_slopes @ values) ** 2).sum())
+        return (
+            values,
+            float(-values @ right),
+            float(((held_misfit - held_slopes @ values) ** 2).sum()),
+        )
 
     def is_needed(knob: Knob, free: Mask) -> bool:
         own = owners == knobs.index(knob)

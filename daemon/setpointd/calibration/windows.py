@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass, fields
 from datetime import datetime
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +40,7 @@ class Windows:
         return len(self.at_s)
 
     def only(self, rows: Ints | Mask) -> Self:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
         return type(self)(**{k: v if isinstance(v, tuple) else v[rows] for k, v in values.items()})
 
     def running(self, name: str) -> Mask:
@@ -82,7 +82,7 @@ def cut_windows(scada: Scada, layout: Layout) -> Windows:
     readings = readings.reshape(len(meters), len(at_s)).T
     unknown = np.full(len(at_s), np.nan)
     levels_m = np.array([levels.get(name, unknown) for name in model.tanks]).T
-    whole = np.isfinite(np.column_stack([speeds, *levels.values()])).all(axis=1)
+    whole = np.isfinite(np.column_stack([speeds, *levels.values()]).sum(axis=1))
     joined = (np.diff(speeds, axis=0) == 0).all(axis=1) & whole[1:] & (np.diff(at_s) <= HOUR_S)
     period = (model.first_midnight_s + pattern_s) // model.pattern_step_s
     same = joined & (np.diff(period) == 0) & (np.diff(at_s // HOUR_S) == 0)
@@ -103,7 +103,7 @@ def cut_windows(scada: Scada, layout: Layout) -> Windows:
         levels_m=_medians(levels_m, spans),
         readings=np.column_stack([_medians(readings, spans), *inflows]),
     )
-    return windows.only(np.isfinite(windows.readings).any(axis=1))
+    return windows.only(np.flatnonzero(np.isfinite(windows.readings).any(axis=1)))
 
 
 def _medians(values: Floats, spans: list[tuple[int, int]]) -> Floats:

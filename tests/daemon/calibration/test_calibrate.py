@@ -1,0 +1,115 @@
+import json
+from dataclasses import asdict
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from setpointd.calibration.inp import Inp
+from setpointd.calibration.knobs import Kind, Knob
+from setpointd.calibration.layout import site_layout
+from setpointd.calibration.rewrite import rewrite
+from setpointd.hydraulics.model import parse_model
+from setpointd.service.drift import Drift, assess, drift_alerts
+from setpointd.service.store import Sample, Store
+from setpointd.site.loading import load_site
+from tests.support import scada as plant
+from tests.support.outside import setpointd, shared
+
+
+@pytest.fixture
+def text():
+    return shared("data/networks/zone-small.inp").read_text()
+
+
+@pytest.fixture
+def site_file(tmp_path, text):
+    return plant.site_on(tmp_path, shared("cases/zone-small.toml"), text.encode())
+
+
+def samples_of(rows):
+    return [
+        Sample(
+            row["time"],
+            {"Tower": row["level:Tower"]},
+            {pump: bool(row[f"status:{pump}"]) for pump in plant.PUMPS},
+            {key: value for key, value in row.items() if key.startswith(("flow", "power"))},
+        )
+        for row in rows
+    ]
+
+
+def test_worn_pumps_are_found_and_one_that_never_ran_is_left(site_file, text):
+    truth, out, html = plant.worn(text), site_file.with_name("o.inp"), site_file.with_name("r.html")
+    scada = plant.export(site_file.with_name("s.csv"), plant.history(truth, days=5, step_min=30))
+    done = setpointd("calibrate", site_file, scada, "--out", out, "--html", html)
+    assert done.returncode == 0, done.stderr
+    assert (plant.worst_errors(out.read_bytes(), truth.encode()) < 0.02).all()
+    assert "B3 B_in B_out HEAD Bhead\n" in out.read_text()
+    assert "it never ran" in done.stdout
+    assert "Flow of A1, L/s" in html.read_text()
+
+
+def test_a_model_that_the_record_confirms_is_copied_byte_for_byte(site_file, text):
+    with Store(load_site(site_file).state_dir, daemon=True) as store:
+        for sample in samples_of(plant.history(text, days=2, step_min=30)):
+            store.add_sample(sample)
+    out = site_file.with_name("o.inp")
+    done = setpointd("calibrate", site_file, "--record", "--out", out)
+    assert done.returncode == 0, done.stderr
+    assert out.read_text() == text
+
+
+@pytest.mark.parametrize(
+    ("heading", "complaint"),
+    [("flow:A9", "has no link 'a9'"), ("FT101", "--column NAME=flow:ID"), ("flow:A1", "only 1")],
+)
+def test_a_useless_export_is_refused_with_a_remedy(site_file, heading, complaint):
+    scada, out = site_file.with_name("s.csv"), site_file.with_name("o.inp")
+    scada.write_text(f"time,{heading}\n2022-11-07 00:00,45\n")
+    done = setpointd("calibrate", site_file, scada, "--out", out)
+    assert (done.returncode, out.exists()) == (2, False)
+    assert complaint in done.stderr
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig", "utf-16"])
+def test_only_the_fitted_lines_differ(site_file, text, encoding):
+    old = f"; Göteborg\n{text}".replace("\n", "\r\n")
+    knobs = [Knob(Kind.HEAD, "A2"), Knob(Kind.EFFICIENCY, "A2"), Knob(Kind.SUCTION, "CityA")]
+    values = dict.fromkeys(knobs, np.array([-0.1]))
+    new = rewrite(Inp(old.encode(encoding)), site_layout(load_site(site_file)), values)
+    assert set(old.split("\r\n")) - set(new.decode(encoding).split("\r\n")) == {
+        "A2 A_in A_out HEAD Ahead",
+        "Pump A2 Efficiency Aeff",
+        "CityA 45",
+    }
+    assert len(parse_model(new, "new").pumps) == 6
+
+
+def test_a_day_shows_which_pump_has_worn(site_file, text):
+    rows = plant.history(plant.worn(text, {"A1": (1, 0.9)}), days=1, step_min=3)
+    drift = assess((load_site(site_file), samples_of(rows), []))
+    assert drift.flow_ratio["A1"] == pytest.approx(0.9, abs=0.02)
+    assert drift.flow_ratio["B1"] == pytest.approx(1, abs=0.01)
+    assert drift.level_error_m["Tower"] > 0.05
+    assert Drift(**json.loads(json.dumps(asdict(drift)))) == drift
+
+
+@pytest.mark.parametrize(
+    ("ratios", "raised"),
+    [
+        ([0.9, 0.9], False),
+        ([0.9, 0.9, 1.0, 0.9], False),
+        ([0.9, 1.1, 0.9], False),
+        ([0.9, None, 0.9, 0.9], True),
+        ([0.9, 0.9, 0.9, 0.955], True),
+        ([0.9, 0.9, 0.9, 1.0], False),
+    ],
+)
+def test_wear_must_last_three_days_of_running(site_file, ratios, raised):
+    days = [
+        Drift(str(plant.START.date() + timedelta(n)), {"Tower": 0.1}, {"A1": r} if r else {})
+        for n, r in enumerate(ratios)
+    ]
+    alerts = drift_alerts(load_site(site_file), days)
+    assert [key for key, text in alerts.items() if text] == ["wear of A1"] * raised
