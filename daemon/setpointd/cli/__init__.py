@@ -5,6 +5,8 @@ import sys
 import typer
 
 from setpointd.cli import (
+    backtest,
+    calibrate,
     certificate,
     check,
     consent,
@@ -36,6 +38,8 @@ for command in (
     consent.approve,
     consent.resume,
     forecast.forecast,
+    calibrate.calibrate,
+    backtest.backtest,
     certificate.certificate,
 ):
     app.command()(command)
