@@ -15,7 +15,7 @@ from setpointd.planning.horizon import midnight
 from setpointd.web.axes import TimeAxis
 from setpointd.web.chart import Band, BarPanel, Bars, Line, Panel, Trace, render_chart, steps
 from setpointd.web.pages import render, stylesheet
-from setpointd.web.savings_csv import _text
+from setpointd.web.savings_csv import as_text
 
 
 def render_backtest(results: Sequence[Result]) -> str:
@@ -50,7 +50,7 @@ def backtest_csv(results: Sequence[Result]) -> str:
         names = result.case.setup.site.site.name, result.case.variant, result.currency
         for sums in result.by("day"):
             values = (f"{v:z.4f}" if isinstance(v, float) else v for v in asdict(sums).values())
-            writer.writerow([*map(_text, names), *values])
+            writer.writerow([*map(as_text, names), *values])
     return out.getvalue()
 
 

@@ -32,11 +32,11 @@ def savings_csv(site_name: str, accounts: Sequence[Account]) -> str:
     for account in reversed(accounts):
         values = ((getattr(account, name), decimals) for _, name, decimals in _FIGURES)
         figures = ("" if value is None else f"{value:z.{places}f}" for value, places in values)
-        writer.writerow([_text(site_name), account.period, _text(account.currency), *figures])
+        writer.writerow([as_text(site_name), account.period, as_text(account.currency), *figures])
     return out.getvalue()
 
 
-def _text(text: str) -> str:
+def as_text(text: str) -> str:
     """A spreadsheet runs a cell that starts like a formula, quoted or not.
 
     Where its separator is a semicolon or a tab, a cell also starts after each of those.
