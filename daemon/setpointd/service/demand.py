@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from setpointd.demand.forecast import forecast
+from setpointd.demand.forecast import HISTORY_DAYS, forecast
 from setpointd.demand.history import read_history
 from setpointd.demand.series import Series
 from setpointd.errors import JobError, UserError
@@ -18,7 +18,7 @@ from setpointd.site.schema import Site
 from setpointd_adapters.fetching import Bounds, FetchError, fetch
 from setpointd_adapters.weather import Weather, fetch_weather
 
-_HISTORY = timedelta(days=400)
+_HISTORY = timedelta(days=HISTORY_DAYS)
 _TIMEOUT_S = 10
 _RECENT_HOURS = 6
 _TRUST, _FADING = 0.7, 0.9  # How much of the last hours' error lasts, and how it fades per hour.

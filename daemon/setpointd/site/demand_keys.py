@@ -5,9 +5,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from setpointd.demand.day_types import check_country
+from setpointd.errors import UserError
 from setpointd.site.section import Name, Section, SitePath
 from setpointd.site.window import WEEKDAYS, Weekday
 from setpointd_adapters.tables import Spelling
+from setpointd_adapters.weather import OPEN_METEO_URL
 from setpointd_adapters.webhook import is_address
 
 USUAL_UNCERTAINTY = 0.15
@@ -52,7 +55,7 @@ class DemandSection(Section):
     country: Name | None = None
     latitude: float | None = Field(default=None, ge=-90, le=90)
     longitude: float | None = Field(default=None, ge=-180, le=180)
-    weather_url: str = "https://api.open-meteo.com/v1/forecast"
+    weather_url: str = OPEN_METEO_URL
 
     @model_validator(mode="after")
     def _fits_the_source(self) -> Self:
@@ -67,6 +70,11 @@ class DemandSection(Section):
             raise ValueError(f"{source} needs path; add it")
         if self.source == "influx" and not (self.measurement and self.field):
             raise ValueError(f"{source} needs measurement and field; add them")
+        if self.country:
+            try:
+                check_country(self.country)
+            except UserError as error:
+                raise ValueError(str(error).rstrip(".")) from None
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("give both latitude and longitude, or neither")
         if self.uncertainty == "auto" and not _KEYS[self.source] >= _OF_OUR_FORECAST:
