@@ -5,7 +5,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from setpointd.demand.day_types import check_country
 from setpointd.errors import UserError
 from setpointd.site.section import Name, Section, SitePath
 from setpointd.site.window import WEEKDAYS, Weekday
@@ -71,6 +70,8 @@ class DemandSection(Section):
         if self.source == "influx" and not (self.measurement and self.field):
             raise ValueError(f"{source} needs measurement and field; add them")
         if self.country:
+            from setpointd.demand.day_types import check_country  # The calendars load slowly.
+
             try:
                 check_country(self.country)
             except UserError as error:
