@@ -1,0 +1,1 @@
+"""Engineering studies: what a better station, main or service line would save."""
