@@ -61,7 +61,9 @@ class Probe:
         model, project = self.rig.model, self._project
         zones = [] if demand is None else [zone or self._constant() for zone in self._layout.zones]
         patterns = [project.pattern(zone) for zone in zones]
-        levels_m = np.where(np.isnan(windows.levels_m), half_full_m(model), windows.levels_m)
+        levels_m = np.where(
+            np.isnan(windows.levels_m), usual_levels_m(self._layout), windows.levels_m
+        )
         found = np.full(windows.readings.shape, np.nan)
         warm = False
         # Like windows follow each other, so that one's flows are a good first guess at the next.
@@ -101,5 +103,8 @@ def simulate(
         return probe.readings(windows, demand)
 
 
-def half_full_m(model: Model) -> Floats:
-    return np.array([(tank.lowest_m + tank.highest_m) / 2 for tank in model.tanks.values()])
+def usual_levels_m(layout: Layout) -> Floats:
+    """For a tank that has no column: the middle of the site's band, or else of the tank."""
+    ends = {name: (tank.lowest_m, tank.highest_m) for name, tank in layout.model.tanks.items()}
+    ends |= {tank.id: (tank.min_level_m, tank.max_level_m) for tank in layout.site.tanks}
+    return np.array([(low + high) / 2 for low, high in ends.values()])

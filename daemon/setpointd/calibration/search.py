@@ -7,7 +7,7 @@ import numpy as np
 from setpointd.calibration.inp import Inp
 from setpointd.calibration.knobs import HOURLY, OF_A_PUMP, Kind, Knob, Values
 from setpointd.calibration.layout import Layout
-from setpointd.calibration.probe import half_full_m, simulate
+from setpointd.calibration.probe import simulate, usual_levels_m
 from setpointd.calibration.regression import Linear, Noise, regress
 from setpointd.calibration.rewrite import hours_of, rewrite
 from setpointd.calibration.windows import Mask, Windows
@@ -31,7 +31,7 @@ class Search:
         self._inp, self._layout, self.windows, self.held = inp, layout, windows, held
         self.values: Values = {}
         self._tanks = np.flatnonzero(np.isnan(windows.levels_m[0]))
-        self._half_m = half_full_m(layout.model)[self._tanks]
+        self._usual_m = usual_levels_m(layout)[self._tanks]
         self._zones = len(layout.zones)
         self._own = np.zeros((len(windows), self._zones + len(self._tanks)))
         least, first, most = (
@@ -128,7 +128,7 @@ class Search:
 
     def _simulate(self, model: Model, own: Floats, rows: Mask) -> Floats:
         levels_m = self.windows.levels_m.copy()
-        levels_m[:, self._tanks] = self._half_m * (1 + own[:, self._zones :])
+        levels_m[:, self._tanks] = self._usual_m * (1 + own[:, self._zones :])
         windows = replace(self.windows, levels_m=levels_m).only(rows)
         return simulate(self._layout, model, windows, 1 + own[rows, : self._zones])
 

@@ -33,7 +33,12 @@ def select(knobs: list[Knob], linear: Linear, noise: Noise, held: Mask) -> dict[
     def is_needed(knob: Knob, free: Mask) -> bool:
         own = owners == knobs.index(knob)
         (values, fit, judged), (_, fit_without, judged_without) = losses(free), losses(free & ~own)
-        return (
+        if knob.kind is Kind.FLOW and knob.parent and is_needed(knob.parent, free & ~own):
+            # The old slope of a curve that has clearly moved is no better a guess than the fit's.
+            heads = losses(free & ~own)[0][owners == knobs.index(knob.parent)]
+            if abs(heads[0]) >= knob.least:
+                return True
+        return bool(
             fit_without - fit > _FITTED_GAIN + 2 * (knob.size - 1)
             and judged_without - judged > _HELD_GAIN
             and np.abs(values[own]).max() >= knob.least

@@ -41,7 +41,8 @@ class Windows:
 
     def only(self, rows: Ints | Mask) -> Self:
         values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
-        return type(self)(**{k: v if isinstance(v, tuple) else v[rows] for k, v in values.items()})
+        values |= {k: v[rows] for k, v in values.items() if not isinstance(v, tuple)}
+        return type(self)(**values)
 
     def running(self, name: str) -> Mask:
         return np.asarray(self.speeds[:, self.switches.index(name)] > 0)

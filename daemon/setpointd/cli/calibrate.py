@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -57,7 +57,8 @@ def calibrate(
     require_writable(html, out, *inputs)
     layout = site_layout(site)
     if scada_file:
-        spelling = Spelling(decimal and decimal.value, date_order and date_order.value, "--")
+        stated: list[Any] = [each and each.value for each in (decimal, date_order)]
+        spelling = Spelling(stated[0], stated[1], key_prefix="--")
         try:
             scada = read_scada(scada_file, layout, _mapping(column or []), spelling)
         except UserError as error:

@@ -1,4 +1,6 @@
 import json
+import re
+from contextlib import closing
 from dataclasses import asdict
 from datetime import timedelta
 
@@ -10,6 +12,7 @@ from setpointd.calibration.knobs import Kind, Knob
 from setpointd.calibration.layout import site_layout
 from setpointd.calibration.rewrite import rewrite
 from setpointd.hydraulics.model import parse_model
+from setpointd.hydraulics.rig import Moment, Rig
 from setpointd.service.drift import Drift, assess, drift_alerts
 from setpointd.service.store import Sample, Store
 from setpointd.site.loading import load_site
@@ -51,7 +54,9 @@ def test_worn_pumps_are_found_and_one_that_never_ran_is_left(site_file, text):
 
 
 def test_a_model_that_the_record_confirms_is_copied_byte_for_byte(site_file, text):
-    with Store(load_site(site_file).state_dir, daemon=True) as store:
+    state_dir = load_site(site_file).state_dir
+    state_dir.mkdir(parents=True)
+    with Store(state_dir, daemon=True) as store:
         for sample in samples_of(plant.history(text, days=2, step_min=30)):
             store.add_sample(sample)
     out = site_file.with_name("o.inp")
@@ -113,3 +118,27 @@ def test_wear_must_last_three_days_of_running(site_file, ratios, raised):
     ]
     alerts = drift_alerts(load_site(site_file), days)
     assert [key for key, text in alerts.items() if text] == ["wear of A1"] * raised
+
+
+def test_a_one_point_curve_in_us_units_and_a_global_efficiency_are_fitted(tmp_path):
+    def readings(source):
+        with closing(Rig(parse_model(source, "net1"), ["2"], ["9"])) as rig:
+            for hour, level_m in enumerate(37 + 3 * np.sin(np.arange(48))):
+                rig.snapshot(Moment(2 * hour % 24 * 3600), [level_m], [1.0])
+                yield {
+                    "time": plant.START + timedelta(hours=2 * hour),
+                    "level:2": level_m,
+                    "flow:9": rig.flows_lps()[0],
+                    "power:9": rig.powers_kw()[0],
+                }
+
+    source, out = shared("data/networks/net1.inp").read_bytes(), tmp_path / "o.inp"
+    truth = re.sub(rb"(Global Efficiency\s+)75", rb"\g<1>66", source)
+    rows = list(readings(re.sub(rb"(1500\s+)250", rb"\g<1>230", truth)))
+    site = plant.site_on(tmp_path, shared("cases/net1.toml"), source)
+    done = setpointd("calibrate", site, plant.export(tmp_path / "s.csv", rows), "--out", out)
+    assert done.returncode == 0, done.stderr
+    for name in ("flow:9", "power:9"):
+        true = pytest.approx([row[name] for row in rows], rel=0.02)
+        assert [row[name] for row in readings(out.read_bytes())] == true
+        assert [row[name] for row in readings(source)] != true
