@@ -9,6 +9,7 @@ import numpy as np
 
 from setpointd.hydraulics.model import DAY_S, Model
 from setpointd.hydraulics.pool import RigPool
+from setpointd.hydraulics.service_lines import ServiceLines
 from setpointd.hydraulics.simulation import Conditions, Ints, Steering
 from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning.horizon import Horizon, midnight
@@ -97,6 +98,7 @@ class Problem:
     stations: tuple[Station, ...] = ()
     min_pressure_m: float | None = None  # None: no worse than today's practice.
     max_pressure_m: float | None = None
+    service_lines: ServiceLines | None = None  # Their loss adds to the least pressure.
     charges: Charges = Charges()
     earlier_prices: tuple[Price, ...] = ()  # The same day's, before the horizon, where known.
     previous: Plan | None = None  # The plan in force, as a seed.

@@ -5,12 +5,27 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from setpointd.hydraulics.service_lines import ServiceLines
 from setpointd.site.section import Name, Section
+
+
+class ServiceLinesSection(Section):
+    connections: int = Field(ge=1, le=100_000_000)
+    length_m: float = Field(gt=0, le=10_000)
+    diameter_mm: float = Field(ge=1, le=1000)
+    hazen_williams_c: float = Field(ge=1, le=1000)
+    minor_loss_fraction: float = Field(default=0.0, ge=0, le=100)
+    other_flow_lps: float = Field(default=0.0, ge=0)
 
 
 class LimitsSection(Section):
     min_pressure_m: float | None = Field(default=None, ge=0)
     max_pressure_m: float | None = Field(default=None, gt=0)
+    service_lines: ServiceLinesSection | None = None
+
+    @property
+    def lines(self) -> ServiceLines | None:
+        return ServiceLines(**self.service_lines.model_dump()) if self.service_lines else None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -120,6 +120,7 @@ def build_problem(
         ),
         min_pressure_m=site.limits.min_pressure_m,
         max_pressure_m=site.limits.max_pressure_m,
+        service_lines=site.limits.lines,
         charges=Charges(
             fees=site.bill.fees_over(day),
             peak_per_kw=site.bill.peak_per_kw,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from setpointd.hydraulics.rig import Rig
+from setpointd.hydraulics.service_lines import service_loss_m
 from setpointd.hydraulics.simulation import Trace
 from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning.limits.finding import Finding
@@ -29,10 +30,11 @@ class PressureLimits:
             high_m > USUAL_M[1] - _WELL_INSIDE_M
         ).any():
             low_m, high_m = _todays_range_m(problem, rig, baseline)
-        self._low_m = np.minimum(low_m - _SLACK_M, USUAL_M[0])
+        loss_m = _peak_loss_m(problem, rig)
+        self._low_m = np.minimum(low_m - _SLACK_M, USUAL_M[0] + loss_m)
         self._high_m = np.maximum(high_m + _SLACK_M, USUAL_M[1])
         if problem.min_pressure_m is not None:
-            self._low_m[:] = problem.min_pressure_m
+            self._low_m[:] = problem.min_pressure_m + loss_m
         if problem.max_pressure_m is not None:
             self._high_m[:] = problem.max_pressure_m
 
@@ -56,6 +58,16 @@ class PressureLimits:
                 yield Finding(limit, name, scan, by_m * _SEVERITY_PER_M, text)
             elif by_m > -_NEAR_M:
                 yield Finding(limit, name, scan)
+
+
+def _peak_loss_m(problem: Problem, rig: Rig) -> float:
+    if problem.service_lines is None:
+        return 0.0
+    demands_lps = []
+    for moment in set(segments_of(problem).moments):
+        rig.snapshot(moment, problem.conditions.levels_m, problem.baseline.speed.tolist())
+        demands_lps.append(rig.demand_lps())
+    return service_loss_m(problem.service_lines, max(demands_lps))
 
 
 def _todays_range_m(problem: Problem, rig: Rig, baseline: Trace) -> tuple[Floats, Floats]:
