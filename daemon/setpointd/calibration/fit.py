@@ -26,6 +26,7 @@ _NODE_SOLUTIONS = 60_000  # Windows times nodes, which is what a step costs.
 _FRESH = ((0, 2), (1, 0))  # The stages and steps at which slopes are taken anew.
 _STEPS = (5, 3)  # With every knob, and then with those that are kept.
 _SETTLED = 0.5
+_LEAST_BLIND = 0.025  # Of a pump's head: about a metre of level.
 _DAYS_COMPARED = 7
 _AT_THE_SUCTION = 0.8  # Metres on a pressure meter, per metre of the reservoir's head.
 
@@ -69,6 +70,9 @@ def calibrate(
                 list(search.values), search.linearise(fresh=False), search.noise, search.held
             )
             before = len(search.values)
+            for knob, value in search.values.items() if stage and _is_blind(windows) else ():
+                if knob.kind is Kind.HEAD and abs(value[0]) < _LEAST_BLIND:
+                    reasons.setdefault(knob, "the unmeasured level could explain the difference")
             search.values = {k: v for k, v in search.values.items() if k not in reasons}
             if stage and 0 < len(search.values) < before:
                 search.step(fresh=False)
@@ -103,11 +107,18 @@ def _unobservable(search: Search, layout: Layout, knobs: list[Knob]) -> dict[Kno
     for n, knob in enumerate(search.values):
         if not ((slopes[:, :, n] > _AT_THE_SUCTION).mean(axis=0) > 0.5).any():
             reasons[knob] = "no pressure is measured on the suction side"
+    if _is_blind(windows):
+        fitted = (Kind.HEAD, Kind.EFFICIENCY)
+        reasons |= {k: "no level or pressure is measured" for k in knobs if k.kind not in fitted}
     if any(windows.running(n).mean() > 0.05 for n in windows.unseen if n in layout.model.pumps):
         for knob in knobs:
             if knob.kind not in OF_A_PUMP or Meter("flow", knob.owner) not in windows.meters:
                 reasons[knob] = "pumps ran that no column shows"
     return reasons
+
+
+def _is_blind(windows: Windows) -> bool:
+    return all(meter.kind in ("flow", "power") for meter in windows.meters)
 
 
 def _notes(scada: Scada, layout: Layout, windows: Windows) -> list[str]:
