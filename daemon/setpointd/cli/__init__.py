@@ -17,6 +17,7 @@ from setpointd.cli import (
     run,
     show,
     status,
+    study,
 )
 from setpointd.errors import JobError, UserError
 
@@ -40,6 +41,7 @@ for command in (
     forecast.forecast,
     calibrate.calibrate,
     backtest.backtest,
+    study.study,
     certificate.certificate,
 ):
     app.command()(command)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pydantic import BaseModel
 
 KINDS = ("station", "main", "service-lines", "pump-mix")
+SITE_KINDS = ("station", "pump-mix")  # Their `solve` also takes `site`, a `SiteFacts`.
 
 
 class Study(Protocol):

@@ -1,0 +1,32 @@
+"""Parts that the inputs of `station` and `pump-mix` share."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated, TypeVar
+
+from pydantic import Field
+
+from setpointd.errors import UserError
+from setpointd.site.section import Section
+from setpointd.studies.formulas import InterestRate, Years
+
+PricePerKwh = Annotated[float, Field(ge=-1e9, le=1e9)]  # Markets do clear below zero.
+_Value = TypeVar("_Value")
+
+
+class Economics(Section):
+    interest_rate: InterestRate
+    years: Years
+
+
+def require_distinct(ids: Iterable[str]) -> None:
+    for name, times in Counter(ids).items():
+        if times > 1:
+            raise ValueError(f"pumps: the id {name!r} is used {times} times; give each its own")
+
+
+def present(value: _Value | None, key: str) -> _Value:
+    """For a key that either the file or a site must give."""
+    if value is None:
+        raise UserError(f"{key} is missing; add it, or take it from a site with --site.")
+    return value
