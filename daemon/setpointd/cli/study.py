@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -27,6 +27,9 @@ def study(
     as_json: Annotated[bool, typer.Option("--json", help="Print every figure as JSON.")] = False,
     html: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write a report with charts.")
+    ] = None,
+    inp: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a main's tree for EPANET.")
     ] = None,
     sample: Annotated[bool, typer.Option("--sample", help="Print a commented input.")] = False,
     site_file: Annotated[
@@ -55,18 +58,26 @@ def study(
     if site_file and kind not in SITE_KINDS:
         raise UserError(f"--site serves only {' and '.join(SITE_KINDS)}; leave it out.")
     if sample:
-        if input_file or as_json or html or site_file:
+        if input_file or as_json or html or inp or site_file:
             raise UserError(f"--sample goes alone: setpointd study {kind} --sample > {kind}.toml")
         sys.stdout.write(module.SAMPLE)
         return
     if input_file is None:
         raise UserError(f"name an input file; `setpointd study {kind} --sample` prints one.")
     require_writable(html, input_file, *([site_file] if site_file else []))
-    given = load_toml(input_file, module.Input)
+    given: Any = load_toml(input_file, module.Input)
+    if inp:
+        if kind != "main" or not given.gravity:
+            raise UserError("--inp writes the [gravity] tree of `study main`; leave it out.")
+        require_writable(inp, input_file, *filter(None, [given.gravity.network, html]))
     site = {"site": _facts(site_file, take, supplies, first, last)} if site_file else {}
     try:
         with progress_bar("Studying") as progress:
             result = module.solve(given, progress, **site)
+        if inp:
+            from setpointd.studies.main import designed_inp
+
+            write_file(inp, designed_inp(given, result))
     except (UserError, JobError) as error:
         failure = UserError if isinstance(error, UserError) else JobError
         raise failure(f"{input_file}: {error}") from None

@@ -1,0 +1,48 @@
+from contextlib import closing
+
+import pytest
+
+from setpointd.hydraulics.rig import Moment
+from setpointd.hydraulics.service_lines import ServiceLines, service_loss_m
+from setpointd.planning.gate import Gate
+from tests.support.sites import problem_of, write_site
+
+LINES = """[limits.service_lines]
+connections = 700
+length_m = 20
+diameter_mm = 12.5
+hazen_williams_c = 80
+"""
+
+
+def judged(folder, limits):
+    """Today's practice on Net1: the limits it breaks, its trace, and the strain by the hour."""
+    edits = {"[[tanks]]": f"[limits]\n{limits}\n[[tanks]]"}
+    problem = problem_of(write_site(folder, edits, net1=True))
+
+    def strains(rig):
+        return [gate.strain(rig, rig.snapshot(Moment(3600 * h), [36.0], [0.0])) for h in range(24)]
+
+    with closing(problem.open_rigs()) as rigs:
+        gate = Gate(problem, rigs)
+        verdict = gate.todays_verdict()
+        return {breach.limit for breach in verdict.breaches}, verdict.trace, rigs.run(strains)
+
+
+def test_the_connections_share_the_demand_that_passes_them():
+    lines = ServiceLines(100, 20, 12.5, 80, minor_loss_fraction=0.5, other_flow_lps=2)
+
+    expected_m = 1.5 * 10.674 * 20 * (0.0001 / 80) ** 1.852 / 0.0125**4.87
+    assert service_loss_m(lines, 12) == pytest.approx(expected_m)
+    assert service_loss_m(lines, 1) == service_loss_m(None, 12) == 0
+
+
+def test_the_loss_at_the_peak_breaks_a_limit_that_the_main_keeps(tmp_path):
+    least = f"min_pressure_m = {judged(tmp_path, '')[1].pressures.low_m.min() - 1}\n"
+
+    bare, _, bare_strain = judged(tmp_path, least)
+    served, _, strain = judged(tmp_path, least + LINES)
+
+    assert served - bare == {"min_pressure_m"}
+    peak_m = service_loss_m(ServiceLines(700, 20, 12.5, 80), 1.6 * 69.4)
+    assert 10 * (strain[6] - bare_strain[6]) == pytest.approx(peak_m, rel=1e-3)
