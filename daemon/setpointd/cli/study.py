@@ -40,7 +40,7 @@ def study(
         str | None, typer.Option(metavar="demand,head,prices", help="Take only these from it.")
     ] = None,
     supplies: Annotated[
-        str | None, typer.Option(metavar="ID", help="The site's tank or zone, if it has several.")
+        str | None, typer.Option(metavar="ID", help="The site's tank, if it has several.")
     ] = None,
     first: Annotated[
         str | None, typer.Option("--from", metavar="YYYY-MM-DD", help="The site's first day.")

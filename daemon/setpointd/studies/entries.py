@@ -8,6 +8,7 @@ from pydantic import Field
 
 from setpointd.errors import UserError
 from setpointd.site.section import Section
+from setpointd.studies.facts import SiteFacts
 from setpointd.studies.formulas import InterestRate, Years
 
 PricePerKwh = Annotated[float, Field(ge=-1e9, le=1e9)]  # Markets do clear below zero.
@@ -30,3 +31,12 @@ def present(value: _Value | None, key: str) -> _Value:
     if value is None:
         raise UserError(f"{key} is missing; add it, or take it from a site with --site.")
     return value
+
+
+def currency_of(own: str | None, site: SiteFacts) -> str:
+    if own and site.currency not in (None, own):
+        raise UserError(
+            f"currency is {own}, but the site's prices are in {site.currency}; price the pumps in "
+            "that, or keep the input's energy prices with --take demand,head."
+        )
+    return present(own or site.currency, "currency")

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from setpointd.studies.entries import present
+from setpointd.studies.entries import currency_of, present
 from setpointd.studies.facts import NO_SITE, SiteFacts
 from setpointd.studies.formulas import DAYS_PER_YEAR
 from setpointd.studies.pump_mix.inputs import Input, Period, Pump
@@ -19,7 +19,7 @@ _YEAR_H = 24 * DAYS_PER_YEAR
 
 
 def solve(given: Input, progress: Progress | None = None, site: SiteFacts = NO_SITE) -> Result:
-    year, currency = _year(given, site), present(site.currency or given.currency, "currency")
+    year, currency = _year(given, site), currency_of(given.currency, site)
     search = Search(given, year)
     mixes = search.cheapest()
     best = mixes[0]
@@ -49,7 +49,7 @@ def solve(given: Input, progress: Progress | None = None, site: SiteFacts = NO_S
         [_named(mix) for mix in mixes],
         {"Investment": [m.investment for m in mixes], "Energy": [m.energy_cost for m in mixes]},
     )
-    charts = [_duration(year, best, search.pumps), costs]
+    charts = (_duration(year, best, search.pumps), costs)
     return Result("Pump mix", summary, document, [table], charts, notes)
 
 

@@ -97,7 +97,9 @@ class Search:
                 rows = rows[np.argpartition(cost[rows], KEPT)[:KEPT]]
             return [(float(cost[row]), int(row), ()) for row in rows]
         pump, found = self.pumps[at], list[_Found]()
-        choices = (self._free - added + 1 if pump.count is None else np.ones_like(added)).astype(int)
+        choices = (self._free - added + 1 if pump.count is None else np.ones_like(added)).astype(
+            int
+        )
         paid = self._bill(capacity_lps)
         batches = min(len(added), int(choices.sum()) // _AT_ONCE + 1)
         for batch in np.array_split(np.arange(len(added)), batches):

@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 
 from setpointd.errors import JobError, UserError
-from setpointd.studies.entries import present
+from setpointd.studies.entries import currency_of, present
 from setpointd.studies.facts import NO_SITE, SiteFacts
 from setpointd.studies.formulas import DAYS_PER_YEAR
 from setpointd.studies.result import Progress, Result
@@ -23,7 +23,7 @@ _MOST_COMBINATIONS = 500_000_000
 
 def solve(given: Input, progress: Progress | None = None, site: SiteFacts = NO_SITE) -> Result:
     year, most = _year(given, site), given.station.max_pumps
-    currency = present(site.currency or given.currency, "currency")
+    currency = currency_of(given.currency, site)
     fewest = {pump.id: min_count(pump, year) for pump in given.pumps}
     refused = {
         pump.id: f"its shut-off head, {shutoff_m(pump):.1f} m, is too low"

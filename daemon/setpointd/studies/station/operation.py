@@ -106,7 +106,7 @@ def _combined_kw(
 
 
 def _full_flow_lps(pump: Pump, head_m: Floats) -> Floats:
-    return pump.flow_lps * np.sqrt(4 - 3 * head_m / pump.head_m)
+    return np.asarray(pump.flow_lps * np.sqrt(4 - 3 * head_m / pump.head_m))
 
 
 def full_head_m(pump: Pump, flow_lps: Floats) -> Floats:
@@ -119,7 +119,8 @@ def _power_kw(given: Input, pump: Pump, flow_lps: Floats, head_m: Floats) -> Flo
     H/η is 0/0 at run-out and q/η at shut-off, so x·(2 - x) is cancelled beforehand.
     """
     share = flow_lps / pump.flow_lps
-    speed = np.sqrt(3 * head_m / pump.head_m + share**2).clip(1e-9) / 2
+    speed: Floats = np.sqrt(3 * head_m / pump.head_m + share**2).clip(1e-9) / 2
     efficiency = pump.efficiency * (1 - (1 - speed) ** 3)
     like_m = pump.head_m * speed * (2 * speed + share) / 3
-    return power_kw(speed * pump.flow_lps, like_m, efficiency, given.specific_weight_kn_m3)
+    weight = given.specific_weight_kn_m3
+    return np.asarray(power_kw(speed * pump.flow_lps, like_m, efficiency, weight))

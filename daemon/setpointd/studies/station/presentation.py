@@ -61,7 +61,7 @@ def presented(
         _table(_first(ranked, _MOST_ROWS, cheapest), len(ranked), scored, currency),
         Table("Weights", ["Criterion", "Share, %"], shares),
     ]
-    charts = [_curves(best, year), _costs(_first(ranked, _MOST_BARS, cheapest), currency)]
+    charts = (_curves(best, year), _costs(_first(ranked, _MOST_BARS, cheapest), currency))
     return Result("Pumping station", summary, document, tables, charts, notes)
 
 
