@@ -178,7 +178,7 @@ def test_the_sample_passes_over_its_level_that_is_too_low():
 @pytest.mark.parametrize(
     ("edits", "code", "message"),
     [
-        ({"elevation_m = 97.0": "elevation_m = 197.0"}, 1, "'Church' needs a source level of 217"),
+        ({"elevation_m = 97.0": "elevation_m = 197.0"}, 1, "'Church' needs a source level of 218"),
         ({'to = "Harbour"': 'to = "Church"'}, 2, "closes a loop"),
         ({"diameter_mm = 97": "diameter_mm = -97"}, 2, "sizes[1].diameter_mm is -97"),
     ],

@@ -84,7 +84,7 @@ def design(given: Input, progress: Progress | None = None) -> Design:
     if tree and not feasible:
         raise JobError(
             f"no design is feasible: even with the pipes of least loss, node "
-            f"{tree.nodes[least_m.argmax()].id!r} needs a source level of {least_m.max():.2f} m, "
+            f"{tree.nodes[int(least_m.argmax())].id!r} needs a source level of {least_m.max():.2f} m, "
             f"and the highest given is {max(options)[0]:g} m. Raise the level, offer a larger "
             "size, or lower the least pressure."
         )

@@ -41,7 +41,7 @@ options = [                    # each lowest water level, and what that reservoi
     { level_m = 120.0, cost = 395_000 },
     { level_m = 124.0, cost = 420_000 },
     { level_m = 130.0, cost = 480_000 },
-    { level_m = 138.0, cost = 590_000 },
+    { level_m = 138.0, cost = 690_000 },
 ]
 
 [gravity]

@@ -17,9 +17,9 @@ from setpointd.studies.main.tree import SOURCE, TOLERANCE_M, Tree, sums_below
 
 Choice = NDArray[np.intp]  # A size for each link.
 
-MOST_TRIED = 200_000_000
+_MOST_TRIED = 150_000_000
 _MOST_KEPT = 40_000_000  # At nine bytes each.
-_WIDTHS = (200, 2_000, 20_000, 1_000_000)
+_WIDTHS = (200, 2_000, 20_000, 1_000_000)  # The last is never thinned to, but refused.
 _SAME_COST = 1e-10  # Relative.
 _ROUNDING_M = 1e-11
 
@@ -34,8 +34,8 @@ def single_sizes(tree: Tree, level_m: float, price_per_m: Floats) -> Choice:
     search = _Search(tree, level_m, price_per_m)
     for width in _WIDTHS:
         if search.improve(width):
-            return search.best
-    raise search.too_large()
+            break
+    return search.best
 
 
 class _Search:
@@ -68,6 +68,8 @@ class _Search:
             front, sizes, excess = self._through(link, below, room)
             if not len(sizes):
                 return exact
+            if width == _WIDTHS[-1] and len(sizes) > width:
+                raise self.too_large()
             if len(sizes) > width:
                 spread = np.linspace(0, len(sizes) - 1, width // 2).astype(np.intp)
                 few = np.union1d(spread, np.argpartition(excess, width // 2)[: width // 2])
@@ -76,7 +78,7 @@ class _Search:
             room, kept = room - spent, kept + len(sizes)
             branches[tree.parents[link]].append((front, spent))
             steps[link] = front.head_m, sizes.astype(np.uint8)
-            if kept > _MOST_KEPT or self._tried > MOST_TRIED:
+            if kept > _MOST_KEPT or self._tried > _MOST_TRIED:
                 raise self.too_large()
         if sum(front.cost[-1] for front, _ in branches[SOURCE]) < self._best_cost():
             self.best = self._traced(steps)

@@ -1,6 +1,7 @@
 """The cheapest tree where sizes may share a link: a linear programme."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -30,9 +31,11 @@ def split_sizes(tree: Tree, level_m: float) -> Split:
     losses = sparse.coo_array(((tree.loss_m * usable).ravel(), cells))
     upstream = sparse.coo_array((np.ones(len(fed)), (fed, parents[fed])), shape=(links, links))
     unit = float(tree.cost.mean()) or 1.0
+    # scipy's stubs leave out the sparse matrices that linprog takes.
+    rows: Any = sparse.block_array([[wholes, None], [losses, sparse.eye_array(links) - upstream]])
     found = linprog(
         np.append(tree.cost.ravel() / unit, np.zeros(links)),
-        A_eq=sparse.block_array([[wholes, None], [losses, sparse.eye_array(links) - upstream]]),
+        A_eq=rows,
         b_eq=np.append(np.ones(links), np.where(parents == SOURCE, level_m, 0.0)),
         bounds=[
             *((0.0, None if each else 0.0) for each in usable.ravel()),
