@@ -14,7 +14,8 @@ from setpointd.backtest.variants import AS_IS, Variant, load_edited
 from setpointd.errors import UserError
 from setpointd.hydraulics.model import Model, load_model
 from setpointd.planning.plan import PlantState
-from setpointd.site.problem import require_id, site_model
+from setpointd.site.loading import require_id
+from setpointd.site.problem import site_model
 from setpointd.site.schema import Site
 
 _EFFORTS = (0.01, 100.0)

@@ -11,7 +11,7 @@ import numpy as np
 from setpointd.calibration.layout import Layout
 from setpointd.errors import UserError
 from setpointd.hydraulics.toolkit import Floats
-from setpointd.site.problem import require_id
+from setpointd.site.loading import require_id
 from setpointd_adapters.tables import (
     Spelling,
     Table,

@@ -81,6 +81,8 @@ def backtest(
         raise UserError("--column names a column of --demand; add that file.")
     days, variants = _days(first, last), [parse_variant(text) for text in variant or ()]
     sites = [load_site(path) for path in site_files]
+    for site in sites:
+        site.require_tanks("backtest")
     inputs = [*site_files, plant, demand, *(site.site.network for site in sites)]
     inputs += [source.path for site in sites for source in site.prices.sources]
     for path in (csv, html):

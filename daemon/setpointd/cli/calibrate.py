@@ -52,6 +52,7 @@ def calibrate(
     if record == bool(scada_file):
         raise UserError("give either a SCADA file or --record.")
     site = load_site(site_file)
+    site.require_tanks("calibrate")
     inputs = [site_file, site.site.network, *filter(None, [scada_file])]
     require_writable(out, *inputs)
     require_writable(html, out, *inputs)

@@ -22,6 +22,9 @@ def demo(
     influx: Annotated[
         str | None, typer.Option(metavar="URL", help='Log to this InfluxDB\'s "setpointd".')
     ] = None,
+    tankless: Annotated[
+        bool, typer.Option("--tankless", help="Run the example zone that has no tank.")
+    ] = False,
     serve: Annotated[bool, typer.Option("--serve", help="Then go on, with the page live.")] = False,
     listen: Annotated[
         str | None,
@@ -80,7 +83,9 @@ def demo(
         check_influx(influx)
     start_logging(logging.CRITICAL)  # A failure ends the demo, and is told once, as its error.
     with TemporaryDirectory(prefix="setpointd-demo-") as scratch:
-        site = load_site(copy_example(keep or Path(scratch), influx))
+        site = load_site(
+            copy_example(keep or Path(scratch), influx, "plain" if tankless else "hill")
+        )
         print(
             f"{site.site.name}: a simulated plant, synthetic prices, and a soft PLC at "
             f"{site.plcs[0].url}",

@@ -47,6 +47,8 @@ def plan(
     if peak_so_far is not None and not 0 <= peak_so_far < math.inf:
         raise UserError(f"--peak-so-far is {peak_so_far:g}; give a power in kW, from 0 up.")
     site = load_site(site_file)
+    if method != Method.HOURLY or level:
+        site.require_tanks("--level" if level else "--method")
     for path in (out, csv, html):
         require_writable(path, site_file, site.site.network)
     horizon = site.horizon(midnight(parse_date(date), site.zone))

@@ -23,7 +23,8 @@ RunningOption = Annotated[
 
 def start_state(site: "Site", levels: list[str] | None, running: list[str] | None) -> "PlantState":
     from setpointd.planning.plan import PlantState
-    from setpointd.site.problem import require_id, require_level, site_model
+    from setpointd.site.loading import require_id
+    from setpointd.site.problem import require_level, site_model
 
     model = site_model(site)
     levels_m: dict[str, float] = {}
@@ -40,6 +41,7 @@ def start_state(site: "Site", levels: list[str] | None, running: list[str] | Non
         require_level(f"--level {name}", level_m, tank.lowest_m, tank.highest_m)
         if levels_m.setdefault(name, level_m) != level_m:
             raise UserError(f"--level names {name} twice; give it one level.")
+    pump_ids = [pump.id for pump in (site.tankless or site).pumps]
     for name in running or ():
-        require_id(f"--running {name}", "pump", name, [pump.id for pump in site.pumps], site.path)
+        require_id(f"--running {name}", "pump", name, pump_ids, site.path)
     return PlantState(levels_m, frozenset(running or ()))

@@ -61,6 +61,8 @@ def audit(
 
 
 def _lines(site: "Site", found: "Status", now: datetime) -> Iterator[str]:
+    from setpointd.service.zone_readings import zone_reading
+
     def when(time: datetime | None) -> str:
         return f"{time.astimezone(site.zone):%Y-%m-%d %H:%M}" if time else "never"
 
@@ -77,6 +79,12 @@ def _lines(site: "Site", found: "Status", now: datetime) -> Iterator[str]:
             limits = f"limits {tank.min_level_m:g} to {tank.max_level_m:g} m"
             level = f"{found.sample.levels_m[tank.id]:.2f} m at {when(found.sample.at)}"
             yield line("level", f"{tank.id} {level} ({limits})")
+    if site.tankless and found.sample:
+        seen = zone_reading(site.tankless, found.sample.meters)
+        if seen.known:
+            held = f"{seen.pressure_m:.2f} m (set-point {seen.setpoint_m:.2f} m)"
+            flow = f"{seen.flow_lps:.1f} L/s at {when(found.sample.at)}"
+            yield line("pressure", f"{seen.zone.id} {held}, {flow}")
     for label, kept in (("in force", found.in_force), ("unwritten", found.waiting)):
         if kept:
             guess = ", on estimated prices" * kept.plan.estimated

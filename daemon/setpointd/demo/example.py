@@ -11,7 +11,7 @@ from setpointd.planning.horizon import Horizon
 from setpointd.site.schema import Site
 
 FIRST_DAY = date(2026, 3, 2)  # Where the example's synthetic prices begin.
-_FILES = ("hill.toml", "hill.inp", "synthetic-prices.csv")
+_PRICES = "synthetic-prices.csv"
 
 
 def examples() -> Path:
@@ -21,17 +21,17 @@ def examples() -> Path:
     return packaged if packaged.is_dir() else package.parents[1] / "config"
 
 
-def copy_example(folder: Path, influx_url: str | None = None) -> Path:
+def copy_example(folder: Path, influx_url: str | None = None, example: str = "hill") -> Path:
     """Returns the copy's site file. Its PLC is on a free port, where no real one can be."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
             raise UserError(f"{folder}: is not empty; name a new folder.")
-        for name in _FILES:
+        for name in (f"{example}.toml", f"{example}.inp", _PRICES):
             shutil.copyfile(examples() / name, folder / name)
     except OSError as error:
         raise UserError(f"{folder}: cannot be written ({error.strerror}); name another.") from None
-    site_file = folder / _FILES[0]
+    site_file = folder / f"{example}.toml"
     text = site_file.read_text(encoding="utf-8").replace(":4840", f":{_free_port()}")
     text = text.replace("[site]\n", "[site]\neffort = 0.2  # A demo is in a hurry.\n")
     if influx_url is not None:
@@ -44,12 +44,12 @@ def provide_prices(site: Site, today: date) -> None:
     """Once the synthetic week runs out, the copy's file repeats it for the days around today."""
     if today + timedelta(days=1) < FIRST_DAY + timedelta(days=7):
         return
-    rows = (examples() / _FILES[2]).read_text(encoding="utf-8").split()[1:]
+    rows = (examples() / _PRICES).read_text(encoding="utf-8").split()[1:]
     week = {_hour(datetime.fromisoformat(row.split(",")[0])): row.split(",")[1] for row in rows}
     days = (Horizon.whole_day(today + timedelta(days=n), site.zone) for n in range(-7, 7))
     hours = (knot.astimezone(site.zone) for day in days for knot in day.knots[:-1])
     text = "".join(f"{hour.isoformat()},{week[_hour(hour)]}\n" for hour in hours)
-    site.path.with_name(_FILES[2]).write_text(f"start,price\n{text}", encoding="utf-8")
+    site.path.with_name(_PRICES).write_text(f"start,price\n{text}", encoding="utf-8")
 
 
 def _hour(time: datetime) -> tuple[int, int]:

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 from setpointd.demo.stage import SCANS_PER_TICK, Stage
 from setpointd.hydraulics.model import Model
+from setpointd.hydraulics.station import Duty, ZonePlant
 from setpointd.planning.plan import Plan
 from setpointd.softplc import SoftPlc
 
@@ -16,6 +17,7 @@ class Meter:
 
     levels_m: list[tuple[datetime, Mapping[str, float]]]
     running: list[tuple[datetime, frozenset[str]]] = field(default_factory=list)
+    duties: list[tuple[datetime, Duty]] = field(default_factory=list)  # Where there is no tank.
     cost: float = 0.0
     energy_kwh: float = 0.0
 
@@ -23,6 +25,8 @@ class Meter:
         self.energy_kwh += energy_kwh
         self.cost += energy_kwh * price_per_kwh
         self.running.append((now, plc.running))
+        if isinstance(plc.plant, ZonePlant) and plc.plant.duty:
+            self.duties.append((now, plc.plant.duty))
         self.levels_m.append((now + timedelta(minutes=1), dict(plc.plant.levels_m)))
 
     def stored_m3(self, model: Model) -> float:

@@ -24,6 +24,18 @@ def verdict(trial: Trial) -> str:
         row("energy (kWh)", lambda meter: f"{meter.energy_kwh:.0f}"),
         row("pump starts", lambda meter: str(_starts(meter))),
     ]
+    if zone := trial.plans[0].zone:
+        less = 1 - trial.steered.energy_kwh / trial.baseline.energy_kwh
+        lines += [
+            row("station's head (m)", _heads),
+            row(
+                "least pressure (m)", lambda meter: f"{min(d.least_m for _, d in meter.duties):.2f}"
+            ),
+            "",
+            f"Every customer needs {zone.min_pressure_m:g} m. The curve takes {100 * less:.1f} % "
+            "less energy than constant pressure.",
+        ]
+        return "\n".join([*lines, _saving(trial)])
     for tank in trial.plans[0].tanks:
         lines += [
             row(f"{tank.id} level (m)", partial(_range, tank=tank.id)),
@@ -34,13 +46,20 @@ def verdict(trial: Trial) -> str:
 
 def measured(trial: Trial) -> Measured:
     meter, tanks = trial.steered, trial.plans[0].tanks
+    label, meters = "Simulated plant, synthetic prices.", {}
+    if zone := trial.plans[0].zone:
+        meters[f"flow:{zone.id}"] = [(time, duty.flow_lps) for time, duty in meter.duties]
+        meters[f"pressure:{zone.id}"] = [(time, duty.head_m) for time, duty in meter.duties]
+    else:
+        label += f" {_stored_water(trial)} "
+        label += f"The measured cost allows for that; the meter alone gave {meter.cost:.2f}."
     return Measured(
         levels_m={t.id: [(time, levels[t.id]) for time, levels in meter.levels_m] for t in tanks},
-        runs={pump.id: _runs(meter, pump.id) for tank in tanks for pump in tank.pumps},
+        runs={pump.id: _runs(meter, pump.id) for pump in trial.plans[0].pumps},
+        meters=meters,
         cost=meter.cost - trial.extra_water_value,
         baseline_cost=trial.baseline.cost,
-        label=f"Simulated plant, synthetic prices. {_stored_water(trial)} "
-        f"The measured cost allows for that; the meter alone gave {meter.cost:.2f}.",
+        label=label,
     )
 
 
@@ -78,3 +97,8 @@ def _range(meter: Meter, tank: str) -> str:
 
 def _end(meter: Meter, tank: str) -> str:
     return f"{meter.levels_m[-1][1][tank]:.2f}"
+
+
+def _heads(meter: Meter) -> str:
+    heads_m = [duty.head_m for _, duty in meter.duties]
+    return f"{min(heads_m):.2f} to {max(heads_m):.2f}"

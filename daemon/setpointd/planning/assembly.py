@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from setpointd.hydraulics.simulation import Trace
-from setpointd.hydraulics.toolkit import describe
+from setpointd.hydraulics.toolkit import Floats, describe
 from setpointd.planning.gate import TOLERANCE_M, Gate, Verdict
 from setpointd.planning.plan import Binding, Plan, PumpPlan, TankPlan
 from setpointd.planning.problem import Problem, Settings
@@ -37,7 +37,7 @@ def assemble(gate: Gate, verdict: Verdict, reached: Reach | None, method: str, s
             for f in verdict.findings
         ),
         uncertainty=problem.uncertainty,
-        spent=_spent(gate, trace),
+        spent=spent(trace.energy_kwh.sum(axis=1), gate.bill.rate_per_kwh),
         notes=(
             *_recovery_notes(gate, trace, tanks),
             *(f"EPANET says '{describe(code)}'." for code in trace.warnings),
@@ -45,9 +45,9 @@ def assemble(gate: Gate, verdict: Verdict, reached: Reach | None, method: str, s
     )
 
 
-def _spent(gate: Gate, trace: Trace) -> tuple[tuple[int, float, float], ...]:
-    kwh = np.append(0, trace.energy_kwh.sum(axis=1))
-    costs, kwhs = np.cumsum(kwh * np.append(0, gate.bill.rate_per_kwh)), np.cumsum(kwh)
+def spent(energy_kwh: Floats, rate_per_kwh: Floats) -> tuple[tuple[int, float, float], ...]:
+    kwh = np.append(0, energy_kwh)
+    costs, kwhs = np.cumsum(kwh * np.append(0, rate_per_kwh)), np.cumsum(kwh)
     scans = [*range(0, len(kwh) - 1, _SPENT_SCANS), len(kwh) - 1]
     return tuple((n, round(float(costs[n]), 4), round(float(kwhs[n]), 3)) for n in scans)
 

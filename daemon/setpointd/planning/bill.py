@@ -13,6 +13,15 @@ WORTH_POINTS = 33
 HOUR = 3600 // SCAN_S
 
 
+def hour_edges(horizon: Horizon) -> Ints:
+    return np.append(0, np.arange(horizon.scans, 0, -HOUR)[::-1])
+
+
+def peak_kw(energy_kwh: Floats, edges: Ints) -> float:
+    """The highest mean power over a clock hour."""
+    return float((np.add.reduceat(energy_kwh, edges[:-1]) * HOUR / np.diff(edges)).max())
+
+
 class Bill:
     """`worth` is [tank, point]: the value of ending at evenly spaced levels across the band."""
 
@@ -20,7 +29,7 @@ class Bill:
         self._problem = problem
         self._fees_per_kwh = per_scan(problem.charges.fees, problem.horizon)
         self.rate_per_kwh = problem.price_per_kwh + self._fees_per_kwh
-        self.hour_edges: Ints = np.append(0, np.arange(problem.horizon.scans, 0, -HOUR)[::-1])
+        self.hour_edges: Ints = hour_edges(problem.horizon)
         self.tomorrow_per_kwh = _tomorrows_rates(problem)
         self.priced = [t for t in problem.steered if problem.tanks[t].end_level_m is None]
         self.worth = np.zeros((len(problem.tanks), WORTH_POINTS))
@@ -33,8 +42,7 @@ class Bill:
     def totals(self, trace: Trace) -> Totals:
         problem, charges = self._problem, self._problem.charges
         energy_kwh, starts = trace.energy_kwh.sum(axis=1), trace.started.sum(axis=0)
-        hourly_kwh = np.add.reduceat(energy_kwh, self.hour_edges[:-1])
-        peak_kw = float((hourly_kwh * HOUR / np.diff(self.hour_edges)).max())
+        peak = peak_kw(energy_kwh, self.hour_edges)
         worths = (
             np.interp(trace.levels_m[[0, -1], tank], self.worth_levels_m[tank], self.worth[tank])
             for tank in self.priced
@@ -45,8 +53,8 @@ class Bill:
             pumped_m3=trace.pumped_m3,
             starts=int(starts.sum()),
             fees=float(energy_kwh @ self._fees_per_kwh),
-            peak_kw=peak_kw,
-            peak_charge=charges.peak_per_kw * max(peak_kw - charges.peak_so_far_kw, 0.0),
+            peak_kw=peak,
+            peak_charge=charges.peak_per_kw * max(peak - charges.peak_so_far_kw, 0.0),
             start_cost=float(starts @ [pump.cost_per_start for pump in problem.pumps]),
             stored_value=float(sum(last - first for first, last in worths)),
         )

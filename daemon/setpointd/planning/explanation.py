@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from itertools import groupby
 from statistics import fmean
 
-from setpointd.planning.plan import Binding, Plan
+from setpointd.planning.plan import Binding, Plan, ZonePlan
 
 _MOST_LISTED = 6
 _NEAR = timedelta(hours=2)  # A limit that binds this close to a run is taken to force it.
@@ -27,7 +27,30 @@ _Span = tuple[datetime, datetime]
 
 
 def explain(plan: Plan) -> list[str]:
+    if plan.zone:
+        return [*_zone(plan, plan.zone), *_bill(plan)]
     return [*_hours(plan), *_limits(plan), *_margin(plan), *_bill(plan), *_pumps(plan)]
+
+
+def _zone(plan: Plan, zone: ZonePlan) -> Iterator[str]:
+    points = ", ".join(f"{head_m:.1f} m at {lps:.4g}" for lps, head_m in zone.curve)
+    held = f"{zone.heads_m[0]:g} m" if len(set(zone.heads_m)) == 1 else f"{points} L/s"
+    yield f"The station holds {held}. Today's practice is a constant {zone.baseline_head_m:g} m."
+    demand = f" for demand within {100 * plan.uncertainty:g} %" if plan.uncertainty else ""
+    yield (
+        f"{zone.critical} is the critical customer. The least pressure is {zone.least_m:.2f} m"
+        f"{demand}, against a limit of {zone.min_pressure_m:g} m."
+    )
+    if zone.baseline_least_m < zone.min_pressure_m:
+        yield f"Today's practice breaks that limit: it gives {zone.baseline_least_m:.2f} m."
+    for pump in zone.pumps:
+        if not pump.in_service:
+            yield f"{pump.id} is out of service."
+        elif pump.stop_lps:
+            start, stop = pump.start_lps, pump.stop_lps
+            yield f"{pump.id} starts above {start:g} L/s, and stops under {stop:g}."
+        else:
+            yield f"{pump.id} always runs."
 
 
 def _hours(plan: Plan) -> Iterator[str]:

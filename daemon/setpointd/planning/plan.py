@@ -44,6 +44,40 @@ class TankPlan:
 
 
 @dataclass(frozen=True, slots=True)
+class ZonePump:
+    id: str
+    start_lps: float
+    stop_lps: float  # 0 for the pump that always runs.
+    running_at_start: bool
+    runs: tuple[tuple[datetime, datetime], ...]
+    in_service: bool  # If not, its flows are parked beyond the meter's range.
+
+
+@dataclass(frozen=True, slots=True)
+class ZonePlan:
+    """A zone without a tank. A head is the pressure at the station's discharge."""
+
+    id: str
+    max_flow_lps: float
+    heads_m: tuple[float, ...]  # The PLC's curve, at even steps from no flow to `max_flow_lps`.
+    pumps: tuple[ZonePump, ...]
+    min_pressure_m: float
+    critical: str  # The customer with the least pressure.
+    least_m: float  # The least at any customer, under any demand that the gate tried.
+    baseline_head_m: float
+    baseline_least_m: float
+    expected_lps: tuple[float, ...]  # For each scan, as are the next two.
+    expected_head_m: tuple[float, ...]
+    expected_least_m: tuple[float, ...]
+
+    @property
+    def curve(self) -> list[tuple[float, float]]:
+        """Each point's flow and head."""
+        step_lps = self.max_flow_lps / (len(self.heads_m) - 1)
+        return [(point * step_lps, head_m) for point, head_m in enumerate(self.heads_m)]
+
+
+@dataclass(frozen=True, slots=True)
 class Price:
     start: datetime
     end: datetime
@@ -99,6 +133,11 @@ class Plan:
     price_source: str = ""
     estimated: bool = False  # Its prices are a guess, since no source had the day.
     notes: tuple[str, ...] = ()  # What a reader should know, a sentence each.
+    zone: ZonePlan | None = None  # With one, there are no tanks.
+
+    @property
+    def pumps(self) -> tuple[PumpPlan | ZonePump, ...]:
+        return self.zone.pumps if self.zone else tuple(p for t in self.tanks for p in t.pumps)
 
     @property
     def steered(self) -> tuple[TankPlan, ...]:

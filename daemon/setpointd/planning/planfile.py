@@ -9,7 +9,16 @@ from zoneinfo import ZoneInfo
 from setpointd.errors import UserError
 from setpointd.planning.explanation import explain
 from setpointd.planning.horizon import Horizon
-from setpointd.planning.plan import Binding, Plan, Price, PumpPlan, TankPlan, Totals
+from setpointd.planning.plan import (
+    Binding,
+    Plan,
+    Price,
+    PumpPlan,
+    TankPlan,
+    Totals,
+    ZonePlan,
+    ZonePump,
+)
 
 FORMAT = 1
 
@@ -26,7 +35,7 @@ def to_document(plan: Plan) -> dict[str, Any]:
     def local(instant: datetime) -> str:
         return instant.astimezone(horizon.zone).isoformat()
 
-    def pump(pump: PumpPlan) -> dict[str, Any]:
+    def pump(pump: PumpPlan | ZonePump) -> dict[str, Any]:
         return asdict(pump) | {"runs": [[local(on), local(off)] for on, off in pump.runs]}
 
     def tank(tank: TankPlan) -> dict[str, Any]:
@@ -46,6 +55,9 @@ def to_document(plan: Plan) -> dict[str, Any]:
             "end_level_m": tank.end_level_m,
         }
 
+    zone = {}
+    if plan.zone:
+        zone["zone"] = asdict(plan.zone) | {"pumps": [pump(each) for each in plan.zone.pumps]}
     return {
         "format": FORMAT,
         "site": plan.site,
@@ -79,6 +91,7 @@ def to_document(plan: Plan) -> dict[str, Any]:
         "prices_estimated": plan.estimated,
         "notes": plan.notes,
         "tanks": [tank(each) for each in plan.tanks],
+        **zone,
         "prices": [
             {"start": local(price.start), "end": local(price.end), "per_kwh": price.per_kwh}
             for price in plan.prices
@@ -119,6 +132,7 @@ def from_json(text: str) -> Plan:
         price_source=document["price_source"],
         estimated=document["prices_estimated"],
         notes=tuple(document["notes"]),
+        zone=_zone(document["zone"]) if "zone" in document else None,
     )
 
 
@@ -126,14 +140,20 @@ def _tank(tank: dict[str, Any]) -> TankPlan:
     fields: dict[str, Any]
     fields = {key: tuple(v) if isinstance(v, list) else v for key, v in tank.items()}
     del fields["curve"]  # It follows from the slots.
-    fields["pumps"] = tuple(_pump(pump) for pump in tank["pumps"])
+    fields["pumps"] = tuple(PumpPlan(**_pump(pump)) for pump in tank["pumps"])
     return TankPlan(**fields)
 
 
-def _pump(pump: dict[str, Any]) -> PumpPlan:
+def _zone(zone: dict[str, Any]) -> ZonePlan:
+    fields: dict[str, Any]
+    fields = {key: tuple(v) if isinstance(v, list) else v for key, v in zone.items()}
+    fields["pumps"] = tuple(ZonePump(**_pump(pump)) for pump in zone["pumps"])
+    return ZonePlan(**fields)
+
+
+def _pump(pump: dict[str, Any]) -> dict[str, Any]:
     runs = tuple((_instant(on), _instant(off)) for on, off in pump["runs"])
-    fields: dict[str, Any] = {**pump, "runs": runs}
-    return PumpPlan(**fields)
+    return {**pump, "runs": runs}
 
 
 def _instant(text: str) -> datetime:

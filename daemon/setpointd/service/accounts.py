@@ -66,7 +66,7 @@ def account_of(
     )
     today = plans[0].baseline
     # With next to nothing pumped, there is no cost per m3 to scale by.
-    water = m3 / today.pumped_m3 if today.pumped_m3 > m3 / 3 else 1.0
+    water = m3 / today.pumped_m3 if today.pumped_m3 > m3 / 3 and not plans[0].zone else 1.0
     samples = store.samples(horizon.start, horizon.end) if measured else []
     seen_starts, run_hours, sampled = _measured(samples)
     return Account(
@@ -124,8 +124,7 @@ def _until(plan: Plan, end: datetime) -> tuple[float, float, float, int]:
         cost, kwh = float(np.interp(scan, scans, costs)), float(np.interp(scan, scans, kwhs))
     starts = sum(
         on < end and not (pump.running_at_start and on == plan.horizon.start)
-        for tank in plan.tanks
-        for pump in tank.pumps
+        for pump in plan.pumps
         for on, _ in pump.runs
     )
     cost += totals.start_cost * starts / max(totals.starts, 1)

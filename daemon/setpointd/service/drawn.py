@@ -27,6 +27,14 @@ def drawn_lps(site: Site, day: date, samples: Sequence[Sample]) -> Floats:
     horizon, model = Horizon.whole_day(day, site.zone), site_model(site)
     pumps, hours = site.pumps, horizon.scans // 60
     litres, seen_s = np.zeros(hours), np.zeros(hours)
+    if site.tankless:  # All that the station's meter counts is drawn at once.
+        for before, after in pairwise(samples):
+            scan, step = horizon.scan_of(before.at), after.at - before.at
+            flow_lps = after.meters.get(f"flow:{site.tankless.id}")
+            if flow_lps is not None and step <= _LONGEST_GAP and 0 <= scan < horizon.scans:
+                litres[scan // 60] += flow_lps * step.total_seconds()
+                seen_s[scan // 60] += step.total_seconds()
+        return _means_lps(litres, seen_s)
     solved: dict[object, tuple[float, list[float], list[float]]] = {}
     with closing(Rig(model, list(model.tanks), [pump.id for pump in pumps])) as rig:
         for before, after in pairwise(samples):
@@ -62,4 +70,8 @@ def drawn_lps(site: Site, day: date, samples: Sequence[Sample]) -> Floats:
                     drawn -= inflow_lps * step.total_seconds()
             litres[scan // 60] += drawn
             seen_s[scan // 60] += step.total_seconds()
+    return _means_lps(litres, seen_s)
+
+
+def _means_lps(litres: Floats, seen_s: Floats) -> Floats:
     return np.where(seen_s >= _LEAST_SEEN_S, litres / seen_s.clip(1), np.nan)

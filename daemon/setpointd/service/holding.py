@@ -13,6 +13,7 @@ from setpointd.site.plcs import resolution_m
 from setpointd.site.practice import todays_value
 from setpointd.site.schema import Site
 from setpointd.site.tags import ROUNDING_M, Tag
+from setpointd.site.zone_plcs import zone_steps
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,5 +55,6 @@ def _holds(plan: Plan | None, held: Mapping[Tag, float]) -> bool:
 
 def _is_todays(site: Site, held: Mapping[Tag, float]) -> bool:
     # Unlike a plan, today's practice is not rounded to the PLC's steps.
-    within_m = ROUNDING_M + max(resolution_m(site.plcs, tank.id) for tank in site.tanks) / 2
+    steps = [resolution_m(site.plcs, tank.id) for tank in site.tanks] or zone_steps(site.plcs)
+    within_m = ROUNDING_M + max(steps) / 2
     return all(t.same(v, t.to_plc(todays_value(site, t)), within_m) for t, v in held.items())

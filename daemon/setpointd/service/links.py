@@ -16,7 +16,7 @@ Link = Connection[Any]
 def wiring(site: Site) -> list[tuple[PlcSection, list[Tag]]]:
     if not site.plcs:
         raise UserError(f"{site.path}: no PLC is named; add a [[plcs]] table.")
-    tags = plc_tags(site.plcs, site.tanks, site.slots)
+    tags = plc_tags(site.plcs, site.tanks, site.slots, site.tankless)
     return [(plc, tags[plc.name]) for plc in site.plcs]
 
 

@@ -11,6 +11,7 @@ from setpointd.service.holding import Holding, compare
 from setpointd.service.monitor import Monitor, Observation
 from setpointd.service.plant import Poll, poll
 from setpointd.service.store import Sample, Store
+from setpointd.service.zone_readings import zone_reading
 from setpointd.site.schema import Site
 
 _MOST_NAMED = 3
@@ -45,7 +46,7 @@ class Lookout:
         self._compare(site, found, now, comparable)
         wired = (pump for plc in site.plcs for pump, tags in plc.pumps.items() if tags.running)
         running = {pump: pump in found.state.running for pump in wired if pump not in found.unknown}
-        sample = Sample(whole_minute(now), found.state.levels_m, running)
+        sample = Sample(whole_minute(now), found.state.levels_m, running, found.meters)
         held = self._courier.held if self.holding == "held" and not found.local else None
         begun = held and held.plan.horizon.start <= now
         self.seen = self.monitor.observe(site, sample, held.plan if held and begun else None)
@@ -83,6 +84,12 @@ class Lookout:
                 back = tank.min_level_m <= level_m <= tank.max_level_m
                 if back or tank.id in seen.outside:
                     alerts.set(f"level of {tank.id}", seen.outside.get(tank.id))
+        if zone := site.tankless:
+            reading = zone_reading(zone, sample.meters)
+            unread = "Its flow or its pressure cannot be believed; run `setpointd check`."
+            alerts.set(f"sensor of {zone.id}", None if reading.known else unread)
+            if (reading.known and not reading.short) or zone.id in seen.outside:
+                alerts.set(f"pressure of {zone.id}", seen.outside.get(zone.id))
         for pump, on in sample.running.items():
             # Only a pump that is seen to do it has recovered.
             if on or pump in seen.will_not_start:

@@ -7,6 +7,7 @@ import numpy as np
 
 from setpointd.planning.plan import Plan, TankPlan
 from setpointd.service.store import Sample
+from setpointd.service.zone_readings import ZoneReading, zone_reading
 from setpointd.site.schema import Site
 
 _STRAYED_FOR = timedelta(minutes=10)
@@ -14,6 +15,7 @@ _DISOBEYED_FOR = timedelta(minutes=5)
 _OUTSIDE_FOR = timedelta(minutes=3)
 _BAND_SHARE = 0.08  # Of the limits' span, around the plan's range.
 _NOISE_M = 0.03
+_FLOW_NOISE = 0.02  # Of the meter's range.
 _SHOULD_HAVE_MOVED_M = 0.05
 
 
@@ -57,6 +59,8 @@ class Monitor:
             # Until a still reading moves again, it may be the sensor that is at fault.
             if plan and own and self._still[tank.id][1] == now:
                 self._compare(plan, own, sample, found)
+        if site.tankless:
+            self._watch_zone(zone_reading(site.tankless, sample.meters), sample, plan, found)
         self._last_at = now
         return found
 
@@ -82,6 +86,23 @@ class Monitor:
             busy = on and error_m < pump.stop_m - _NOISE_M
             if self._lasts("busy", pump.id, busy, now, _DISOBEYED_FOR):
                 found.will_not_stop[pump.id] = f"{pump.id} does not stop when it should."
+
+    def _watch_zone(
+        self, reading: ZoneReading, sample: Sample, plan: Plan | None, found: Observation
+    ) -> None:
+        zone, now = reading.zone, sample.at
+        if self._lasts("outside", zone.id, reading.short, now, _OUTSIDE_FOR):
+            found.outside[zone.id] = (
+                f"{zone.id}'s pressure stays under its set-point; check the pumps, and look for a "
+                "burst."
+            )
+        if reading.flow_lps is None or plan is None or plan.zone is None:
+            return
+        sure_lps = reading.flow_lps - _FLOW_NOISE * zone.max_flow_lps
+        for pump in (p for p in plan.zone.pumps if p.in_service and p.id in sample.running):
+            idle = not sample.running[pump.id] and (not pump.stop_lps or sure_lps > pump.start_lps)
+            if self._lasts("idle", pump.id, idle, now, _DISOBEYED_FOR):
+                found.will_not_start[pump.id] = f"{pump.id} does not start when it should."
 
     def _is_frozen(
         self,

@@ -11,6 +11,7 @@ from setpointd.planning.problem import Problem
 from setpointd.planning.search.evolution import Progress
 from setpointd.service.prices import DayPrices
 from setpointd.service.request import APPROVED, OPERATOR, Outcome, Request
+from setpointd.service.zone_planner import plan_zone
 from setpointd.site.demand import Demand
 from setpointd.site.past import UNKNOWN, Past
 from setpointd.site.problem import build_problem
@@ -34,6 +35,11 @@ def make_plan(
     """`site` is one that `Site.under` gave, if it has overrides."""
     request = Request(site, horizon, prices, state, past, demand=demand)
     problem = _problem(request)
+    if site.tankless:
+        outcome = plan_zone(request, site.tankless, problem)
+        if outcome.refusal:
+            raise NoSafePlanError(outcome.refusal)
+        return _labelled(outcome.plan, request)
     plan = _operators_plan(site, problem) or solve(problem, method, seed, progress)
     return _labelled(plan, request)
 
@@ -41,6 +47,9 @@ def make_plan(
 def answer(request: Request) -> Outcome:
     """The daemon's planning, which gives way on what it can before it gives up."""
     problem, plan, refusal = _problem(request), None, None
+    if request.site.tankless:
+        outcome = plan_zone(request, request.site.tankless, problem)
+        return replace(outcome, plan=_labelled(outcome.plan, request))
     try:
         plan = _operators_plan(request.site, problem)
     except NoSafePlanError as error:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from setpointd.planning.plan import PlantState
 from setpointd.service import staged
 from setpointd.service.links import Link, open_link, read_remote, read_tags, wiring
+from setpointd.service.zone_readings import check_meters, describe_zone, setpoint_meter
 from setpointd.site.schema import Site
 from setpointd.site.staging import State, in_order
 from setpointd.site.tags import Tag
@@ -58,8 +59,10 @@ async def poll(site: Site, beat: int | None) -> Poll:
     sound, doubts = _sift(site, readings)
     rejected = {tag.owner: why for tag, why in doubts.items() if tag.kind == "level"}
     unknown = frozenset(tag.owner for tag in doubts if tag.kind == "running")
-    metered = (tag for tag in sound if tag.kind in ("flow", "power"))
+    metered = (tag for tag in sound if tag.kind in ("flow", "power", "pressure"))
     meters = {f"{tag.kind}:{tag.owner}": tag.to_metres(sound[tag]) for tag in metered}
+    if site.tankless:
+        meters |= setpoint_meter(site.tankless, meters, held)
     return Poll(
         _state(sound), rejected, tuple(local), held, tuple(planless), unknown, unfed, meters
     )
@@ -85,7 +88,8 @@ async def probe(site: Site) -> list[str]:
             _check(site, values)
         lines.append(f"PLC {plc.name} at {plc.url}: read {len(tags)} tags")
         lines += [_describe_tank(name, values) for name in plc.tanks]
-        lines += [_describe_pump(name, values) for name in plc.pumps]
+        lines += describe_zone(site.tankless, values) if site.tankless else []
+        lines += [_describe_pump(name, values, "L/s" if plc.zone else "m") for name in plc.pumps]
         lines += _describe_plc(values)
         lines += _address_warnings(tags)
     wired = {name for plc in site.plcs for name in plc.tanks}
@@ -101,7 +105,7 @@ def check_numbers(values: dict[Tag, float]) -> None:
 
 
 def _measured(tags: list[Tag]) -> list[Tag]:
-    return [tag for tag in tags if tag.kind in ("level", "running", "flow", "power")]
+    return [tag for tag in tags if tag.kind in ("level", "running", "flow", "power", "pressure")]
 
 
 def _state(readings: dict[Tag, float]) -> PlantState:
@@ -137,6 +141,8 @@ def _sift(
 
 def _check(site: Site, values: dict[Tag, float]) -> None:
     check_numbers(values)
+    if site.tankless:
+        check_meters(site.tankless, values)
     limits_m = {tank.id: tank.max_level_m for tank in site.tanks}
     for tag, value in values.items():
         if tag.kind != "level":
@@ -162,13 +168,14 @@ def _describe_tank(name: str, values: dict[Tag, float]) -> str:
     return f"Tank {name}: level {dict(own)['level']:.2f} m{span}"
 
 
-def _describe_pump(name: str, values: dict[Tag, float]) -> str:
+def _describe_pump(name: str, values: dict[Tag, float], unit: str) -> str:
     own = {tag.kind: tag.to_metres(v) for tag, v in values.items() if tag.owner == name}
     state = "no running tag" if "running" not in own else "running" if own["running"] else "stopped"
     if "speed" in own:
         state = f"speed {own['speed']:.2f}, {state}"
     warning = "" if own["start"] > own["stop"] else "; warning: start is not above stop"
-    return f"Pump {name}: start {own['start']:.2f} m, stop {own['stop']:.2f} m, {state}{warning}"
+    band = f"start {own['start']:.2f} {unit}, stop {own['stop']:.2f} {unit}"
+    return f"Pump {name}: {band}, {state}{warning}"
 
 
 def _describe_plc(values: dict[Tag, float]) -> list[str]:

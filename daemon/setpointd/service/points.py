@@ -19,6 +19,7 @@ from setpointd_adapters.influx import Point
 Stage = Literal["draft", "not delivered", "delivered"]
 _GRID_MINUTES = 5
 _LONGEST_TEXT = 2000
+_ZONE_FIELDS = {"flow": "flow_lps", "pressure": "pressure_m", "setpoint": "setpoint_m"}
 
 
 def plan_points(plan: Plan, stage: Stage) -> Iterator[Point]:
@@ -29,6 +30,14 @@ def plan_points(plan: Plan, stage: Stage) -> Iterator[Point]:
     for tank in plan.tanks:
         yield from _tank_points(plan, tank, grid)
     for time in grid[:-1]:
+        if zone := plan.zone:
+            scan = horizon.scan_of(time)
+            expected = {
+                "flow_lps": zone.expected_lps[scan],
+                "pressure_m": zone.expected_head_m[scan],
+                "least_m": zone.expected_least_m[scan],
+            }
+            yield Point("zone_expected", {**site, "zone": zone.id}, expected, time)
         yield Point("stage", site, {"stage": stage}, time)
         for price in plan.prices:
             if price.start <= time < price.end:
@@ -46,6 +55,11 @@ def sample_points(site_name: str, sample: Sample) -> Iterator[Point]:
     tags = {"site": site_name}
     for tank, level_m in sample.levels_m.items():
         yield Point("tank", {**tags, "tank": tank}, {"level_m": float(level_m)}, sample.at)
+    metered = (key.split(":", 1) for key in sample.meters)
+    for zone in sorted({name for kind, name in metered if kind in ("pressure", "setpoint")}):
+        read = {name: sample.meters.get(f"{kind}:{zone}") for kind, name in _ZONE_FIELDS.items()}
+        fields = {name: float(value) for name, value in read.items() if value is not None}
+        yield Point("zone", {**tags, "zone": zone}, fields, sample.at)
     for pump, on in sample.running.items():
         yield Point("pump", {**tags, "pump": pump}, {"running": int(on)}, sample.at)
 

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import asdict, dataclass
 from datetime import date, datetime, timedelta
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,7 @@ def _yesterday(site: Site, now: datetime) -> date:
 
 def _review(
     job: tuple[Site, date, list[Sample], list[Kept], list[dict[str, object]]],
-) -> tuple[list[float | None], dict[str, object], dict[str, str | None]]:
+) -> tuple[list[float | None], dict[str, Any], dict[str, str | None]]:
     from setpointd.service.drawn import drawn_lps
     from setpointd.service.drift import Drift, assess, drift_alerts
     from setpointd.site.demand import model_demand_lps
@@ -92,7 +93,7 @@ def _review(
             float(errors_lps.sum() / max(seen_lps[known].sum(), 1e-9)),
             float((errors_lps <= plan.uncertainty * expected_lps).mean()),
         )
-    drift = assess((site, samples, plans))
+    drift = Drift(str(day)) if site.tankless else assess((site, samples, plans))
     alerts = drift_alerts(site, [*(Drift(**each) for each in earlier), drift])  # type: ignore[arg-type]
     drawn = [round(lps, 3) if np.isfinite(lps) else None for lps in seen_lps.tolist()]
     return drawn, {"score": score and asdict(score), "drift": asdict(drift)}, alerts

@@ -10,7 +10,7 @@ from setpointd.site.problem import site_model
 from setpointd.site.schema import Site
 
 FORESIGHT = timedelta(hours=3)  # A tighter limit is worked towards for this long before it begins.
-_PLANNED_BY = {"demand", "tanks", "limits", "stations", "bill", "prices"}
+_PLANNED_BY = {"demand", "tanks", "tankless", "limits", "stations", "bill", "prices"}
 
 
 def require_plcs(site: Site) -> None:
@@ -60,6 +60,10 @@ class SiteWatch:
             wiring = [
                 plc.model_dump(include={"tanks", "pumps", "type", "mode"}) for plc in site.plcs
             ]
+            if zone := site.tankless:  # The range and the points say what each head means.
+                wiring.append(
+                    {"zone": (zone.id, zone.max_flow_lps, zone.points, site.plcs[0].zone)}
+                )
             rest = (site.model_dump_json(include=_PLANNED_BY), site.zone, self.model_digest, key)
             parts = (repr(part).encode() for part in ((wiring, site.slots), rest))
             self._digests[key] = ":".join(hashlib.sha256(part).hexdigest()[:16] for part in parts)

@@ -13,6 +13,12 @@ from setpointd_adapters.plc.numbers import NumberType, is_whole
 
 def planned_value(plan: Plan, tag: Tag) -> float:
     """In metres, or as a share of the model's speed."""
+    if zone := plan.zone:
+        if tag.kind == "head" and (tag.owner, tag.slots) == (zone.id, len(zone.heads_m)):
+            return zone.heads_m[tag.slot]
+        for own in zone.pumps:
+            if tag.kind in ("start", "stop") and own.id == tag.owner:
+                return own.start_lps if tag.kind == "start" else own.stop_lps
     for tank in plan.steered:
         if tag.kind == "curve" and tank.id == tag.owner and len(tank.slots_m) == tag.slots:
             return tank.slots_m[tag.slot]
@@ -56,6 +62,8 @@ def check_values(site: Site, values: Mapping[Tag, float], own: Mapping[Tag, floa
         (low, high), metres = hard_bounds(site, tag), tag.to_metres(value)
         if not low - ROUNDING_M <= metres <= high + ROUNDING_M:
             key = "min_speed and max_speed" if tag.kind == "speed" else f"{tag.kind}_bounds_m"
+            if site.tankless:
+                key = "min_head_m and max_head_m" if tag.kind == "head" else "max_flow_lps"
             raise PlcError(
                 f"{tag} would be {metres:g}, outside its hard bounds ({low:g} to {high:g}); "
                 f"check the plan, and {key}"

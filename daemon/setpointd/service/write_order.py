@@ -17,7 +17,7 @@ def write_steps(held: Mapping[Tag, float], wanted: Mapping[Tag, float]) -> list[
     for tag, value in wanted.items():
         if value == held[tag]:
             continue
-        if tag.kind in ("curve", "speed"):
+        if tag.kind in ("curve", "speed", "head"):
             curves[tag] = value
         elif (value > held[tag]) == (tag.kind == "start"):
             widen[tag] = value

@@ -3,6 +3,7 @@
 from setpointd.site.schema import Site
 from setpointd.site.tags import Tag
 from setpointd.site.tanks import TankSection
+from setpointd.site.zone_plcs import zone_bounds
 
 # The search keeps offsets within 1.5 bands of zero, and centring the curve may double that.
 _REACH_BANDS = 3
@@ -10,6 +11,8 @@ _REACH_BANDS = 3
 
 def hard_bounds(site: Site, tag: Tag) -> tuple[float, float]:
     """In metres, or as a share of the model's speed."""
+    if site.tankless:
+        return zone_bounds(site.tankless, site.plcs, tag)
     if tag.kind == "curve":
         return _curve_bounds_m(site, next(tank for tank in site.tanks if tank.id == tag.owner))
     tank, pump = next((t, p) for t in site.tanks for p in t.pumps if p.id == tag.owner)

@@ -1,7 +1,7 @@
 """Reads a TOML file into a schema, and turns each mistake into a message with its remedy."""
 
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -45,6 +45,16 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     by_lower = {name.lower(): name for name in known}
     matches = get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
     return by_lower[matches[0]] if matches else None
+
+
+def require_id(place: str, kind: str, name: str, known: Collection[str], where: object) -> None:
+    if name in known:
+        return
+    listed = ", ".join(list(known)[:12]) + (", ..." if len(known) > 12 else "")
+    guess = nearest(name, known)
+    remedy = f"did you mean {guess!r}? " if guess else ""
+    remedy += f"Use one of: {listed}." if known else f"It has no {kind} at all."
+    raise UserError(f"{place}: {where} has no {kind} {name!r}; {remedy}")
 
 
 def _parse(path: Path) -> dict[str, Any]:

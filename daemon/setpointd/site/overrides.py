@@ -11,10 +11,12 @@ from setpointd.site.section import Name, Section
 from setpointd.site.tanks import Hourly, TankSection
 
 _LIMITS = ("min_level_m", "max_level_m", "reserve_hours")
+_OF_A_ZONE = ("min_pressure_m", "head_m")
 
 
 class OverrideSection(Section):
-    tank: Name
+    tank: str = ""
+    zone: Name | None = None
     reason: Name
     until: datetime
     begins: datetime | None = Field(default=None, alias="from")
@@ -22,18 +24,31 @@ class OverrideSection(Section):
     max_level_m: float | None = None
     reserve_hours: float | None = Field(default=None, ge=0, le=168)
     curve_m: Hourly | None = None
+    min_pressure_m: float | None = Field(default=None, ge=0)
+    head_m: float | None = Field(default=None, gt=0)
     force: bool = False
     pumps_out: list[Name] = []
     hands_off: bool = False
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
+        if not (self.tank or self.zone):
+            raise ValueError("tank is missing; add it, or zone for a zone without a tank")
+        foreign = ("tank", *_LIMITS, "curve_m", "force") if self.zone else _OF_A_ZONE
+        for key in sorted(self.model_fields_set.intersection(foreign)):
+            raise ValueError(
+                f"{key} has no meaning for a {'zone' if self.zone else 'tank'}; remove it"
+            )
         if self.force and self.curve_m is None:
             raise ValueError("force applies only to curve_m; add the curve, or remove force")
         if not self.effects:
-            keys = ", ".join([*_LIMITS, "curve_m", "pumps_out"])
+            keys = ", ".join([*(_OF_A_ZONE if self.zone else (*_LIMITS, "curve_m")), "pumps_out"])
             raise ValueError(f"it changes nothing; add one of {keys} or hands_off")
         return self
+
+    @property
+    def subject(self) -> str:
+        return self.zone or self.tank
 
     @property
     def limits(self) -> dict[str, float]:
@@ -42,6 +57,7 @@ class OverrideSection(Section):
     @property
     def effects(self) -> list[str]:
         found = [f"{key} = {value:g}" for key, value in self.limits.items()]
+        found += [f"{key} = {m:g}" for key in _OF_A_ZONE if (m := getattr(self, key)) is not None]
         if self.curve_m:
             low_m, high_m = min(self.curve_m), max(self.curve_m)
             span = f"{low_m:g} m" if low_m == high_m else f"{low_m:g} to {high_m:g} m"
@@ -58,9 +74,9 @@ class OverrideSection(Section):
     def describe(self, zone: ZoneInfo) -> str:
         begins, until = (f"{time.astimezone(zone):%Y-%m-%d %H:%M}" for time in self.span(zone))
         when = f"from {begins} until {until}" if self.begins else f"until {until}"
-        return f"{self.tank}: {', '.join(self.effects)}, {when} ({self.reason})"
+        return f"{self.subject}: {', '.join(self.effects)}, {when} ({self.reason})"
 
-    def foreseen(self, tank: TankSection) -> Self:
+    def foreseen(self, tank: TankSection | None) -> Self:
         """What must be worked towards before it begins: the limits that it tightens."""
         looser = {
             key: None
@@ -69,6 +85,7 @@ class OverrideSection(Section):
         }
         idle: dict[str, object] = {
             "curve_m": None,
+            "head_m": None,
             "force": False,
             "pumps_out": [],
             "hands_off": False,
@@ -93,6 +110,8 @@ def check_overrides(
     by_id = {tank.id: tank for tank in tanks}
     for number, override in enumerate(overrides, start=1):
         place, (begins, until) = f"overrides[{number}]", override.span(zone)
+        if override.zone:
+            raise ValueError(f"{place}.zone: the site has no [zone]; name a tank instead")
         if (tank := by_id.get(override.tank)) is None:
             raise ValueError(f"{place}.tank is {override.tank!r}; use one of {', '.join(by_id)}")
         if until <= begins:

@@ -13,6 +13,7 @@ from setpointd.site.section import Name, Section
 from setpointd.site.staging import staging_tags
 from setpointd.site.tags import HOURS, Kind, Tag
 from setpointd.site.tanks import PumpSection, TankSection
+from setpointd.site.zones import ZoneSection
 from setpointd_adapters.plc.addresses import Address, Node, Register, WordOrder
 from setpointd_adapters.plc.numbers import NumberType, is_whole
 
@@ -48,6 +49,14 @@ class TankTags(Section):
     scale: float = Field(default=1.0, gt=0)
 
 
+class ZoneTags(Section):
+    flow: Name
+    pressure: Name
+    curve: Annotated[str | list[str], PlainValidator(_curve)]
+    flow_scale: float = Field(default=1.0, gt=0)
+    pressure_scale: float = Field(default=1.0, gt=0)
+
+
 class PumpTags(Section):
     start: Name
     stop: Name
@@ -75,6 +84,7 @@ class PlcSection(Secured):
     word_order: WordOrder = "big"
     timeout_s: float = Field(default=4.0, gt=0, le=60)
     tanks: dict[str, TankTags] = Field(default_factory=dict)
+    zone: ZoneTags | None = None
     pumps: dict[str, PumpTags] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -96,7 +106,7 @@ class PlcSection(Secured):
             )
         if self.mode == "direct" and self.staging is not None:
             raise ValueError('staging has no meaning here; remove it, or set mode = "staged"')
-        if not (self.tanks or self.pumps):
+        if not (self.tanks or self.pumps or self.zone):
             raise ValueError("it has no tags; add a [plcs.tanks.ID] table")
         return self
 
@@ -125,7 +135,8 @@ class PlcSection(Secured):
         is_flag = kind in ("running", "remote")
         name = self.running_type if is_flag else None
         register = Register.parse(text, NumberType[name or self.type], self.word_order)
-        tables = ("holding", "input") if kind in ("level", "flow", "power") else ("holding",)
+        measured = kind in ("level", "flow", "power", "pressure")
+        tables = ("holding", "input") if measured else ("holding",)
         if not is_flag and register.table not in tables:
             raise ValueError(f"{register} cannot serve here; name a {' or '.join(tables)} register")
         return register
@@ -155,9 +166,14 @@ class PlcSection(Secured):
 
 
 def plc_tags(
-    plcs: Sequence[PlcSection], tanks: Sequence[TankSection], slots: int
+    plcs: Sequence[PlcSection],
+    tanks: Sequence[TankSection],
+    slots: int,
+    zone: ZoneSection | None = None,
 ) -> dict[str, list[Tag]]:
     """Every tag of the site, by the name of its PLC."""
+    if zone:
+        return {plc.name: [*_zone_tags(plc, zone), *_own_tags(plc, 0)] for plc in plcs}
     scales = {name: table.scale for plc in plcs for name, table in plc.tanks.items()}
     pump_scales = {pump.id: scales[tank.id] for tank in tanks for pump in tank.pumps if plcs}
     tags = {plc.name: [*_tank_tags(plc, slots), *_pump_tags(plc, pump_scales)] for plc in plcs}
@@ -192,13 +208,15 @@ def check_plcs(plcs: Sequence[PlcSection], tanks: Sequence[TankSection], slots: 
     _check_ids("tanks", {p.name: list(p.tanks) for p in plcs}, [t.id for t in tanks], steered)
     _check_ids("pumps", {p.name: list(p.pumps) for p in plcs}, pumps, pumps)
     for plc in plcs:
+        if plc.zone:
+            raise ValueError(f"plcs.{plc.name}.zone: the site has no [zone]; remove this table")
         for tank in tanks:
             if tank.id in plc.tanks:
                 _check_tank(plcs, plc, tank)
             for pump in tank.pumps:
                 if pump.id in plc.pumps:
                     _check_speed(plc, pump)
-    _check_apart(plcs, plc_tags(plcs, tanks, slots))
+    check_apart(plcs, plc_tags(plcs, tanks, slots))
 
 
 def _tank_tags(plc: PlcSection, slots: int) -> Iterator[Tag]:
@@ -214,6 +232,24 @@ def _tank_tags(plc: PlcSection, slots: int) -> Iterator[Tag]:
         yield level
         for slot, address in enumerate(curve):
             yield replace(level, kind="curve", address=address, slot=slot, slots=slots)
+
+
+def _zone_tags(plc: PlcSection, zone: ZoneSection) -> Iterator[Tag]:
+    if (table := plc.zone) is None:
+        return
+    key, curve = "flow", table.curve
+    try:
+        yield Tag(plc.name, "flow", zone.id, plc.address(table.flow, "flow"), table.flow_scale)
+        key, scale = "pressure", table.pressure_scale
+        yield Tag(plc.name, "pressure", zone.id, plc.address(table.pressure, "pressure"), scale)
+        key = "curve"
+        if len(curve) != zone.points if isinstance(curve, list) else "{" in curve:
+            raise ValueError(f"give an array node, a first register or {zone.points} tags")
+        for point, address in enumerate(plc.curve_addresses(curve, zone.points)):
+            yield Tag(plc.name, "head", zone.id, address, scale, slot=point, slots=zone.points)
+    except ValueError as error:
+        raise ValueError(f"plcs.{plc.name}.zone.{key}: {error}") from None
+    yield from _pump_tags(plc, dict.fromkeys(plc.pumps, table.flow_scale))
 
 
 def _pump_tags(plc: PlcSection, scales: dict[str, float]) -> Iterator[Tag]:
@@ -303,7 +339,7 @@ def _check_speed(plc: PlcSection, pump: PumpSection) -> None:
             )
 
 
-def _check_apart(plcs: Sequence[PlcSection], tags: dict[str, list[Tag]]) -> None:
+def check_apart(plcs: Sequence[PlcSection], tags: dict[str, list[Tag]]) -> None:
     taken: dict[object, Tag] = {}
     for plc in plcs:
         for tag in tags[plc.name]:

@@ -2,10 +2,16 @@
 
 from setpointd.site.schema import Site
 from setpointd.site.tags import HOURS, Tag
+from setpointd.site.zone_plcs import todays_law
 
 
 def todays_value(site: Site, tag: Tag) -> float:
     """In metres, or as a share of the model's speed."""
+    if site.tankless:
+        law = todays_law(site.tankless, site.plcs)
+        if tag.kind == "head":
+            return law.heads_m[tag.slot]
+        return law.bands_lps[tag.owner][tag.kind == "stop"]
     if tag.kind == "curve":
         curve_m = next(tank.baseline_curve_m for tank in site.tanks if tank.id == tag.owner) or []
         hour, part = divmod(tag.slot * HOURS, tag.slots)

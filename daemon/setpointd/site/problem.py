@@ -1,7 +1,7 @@
 """A site, checked against its model, as a planning problem or a simulated plant."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from setpointd.errors import UserError
@@ -11,11 +11,12 @@ from setpointd.planning.horizon import Horizon
 from setpointd.planning.plan import PlantState, Price
 from setpointd.planning.problem import Charges, Problem, PumpSpec, Station, TankSpec
 from setpointd.site.demand import Demand, demand_factors
-from setpointd.site.loading import nearest
+from setpointd.site.loading import require_id
 from setpointd.site.past import UNKNOWN, Past
 from setpointd.site.plcs import resolution_m
 from setpointd.site.schema import Site
 from setpointd.site.tanks import PumpSection, TankSection
+from setpointd.site.zone_problem import open_zone_plant, zone_layout
 
 _CREEP_M = 0.011
 _ROUNDING_M = 0.005  # A model in feet gives its limits in metres with many decimals.
@@ -29,6 +30,9 @@ def site_model(site: Site) -> Model:
             "which is relative to the site file."
         )
     model = load_model(site.site.network)
+    if site.tankless:
+        zone_layout(site, site.tankless, model)
+        return model
     for tank in site.tanks:
         place = f"{site.path}: tanks.{tank.id}"
         require_id(f"{place}.id", "tank", tank.id, model.tanks, model.name)
@@ -45,16 +49,6 @@ def site_model(site: Site) -> Model:
     return model
 
 
-def require_id(place: str, kind: str, name: str, known: Collection[str], where: object) -> None:
-    if name in known:
-        return
-    listed = ", ".join(list(known)[:12]) + (", ..." if len(known) > 12 else "")
-    guess = nearest(name, known)
-    remedy = f"did you mean {guess!r}? " if guess else ""
-    remedy += f"Use one of: {listed}." if known else f"It has no {kind} at all."
-    raise UserError(f"{place}: {where} has no {kind} {name!r}; {remedy}")
-
-
 def require_level(place: str, level_m: float, lowest_m: float, highest_m: float) -> None:
     if not lowest_m - _ROUNDING_M <= level_m <= highest_m + _ROUNDING_M:
         raise UserError(
@@ -65,6 +59,8 @@ def require_level(place: str, level_m: float, lowest_m: float, highest_m: float)
 
 def check_model(site: Site) -> list[str]:
     model = site_model(site)
+    if zone := site.tankless:
+        return [f"model {site.site.network.name}: {model.nodes} nodes; it has {zone.id}'s station"]
     return [
         f"model {site.site.network.name}: {model.nodes} nodes; it has the site's "
         f"{len(site.tanks)} tank(s) and {len(site.pumps)} pump(s)"
@@ -72,6 +68,8 @@ def check_model(site: Site) -> list[str]:
 
 
 def open_plant(site: Site, start: datetime, levels_m: Mapping[str, float]) -> Plant:
+    if site.tankless:
+        return open_zone_plant(site, site.tankless, site_model(site), start)
     pump_ids = [pump.id for pump in site.pumps]
     return Plant(site_model(site), pump_ids, start, site.zone, levels_m, site.demand.pattern_day)
 

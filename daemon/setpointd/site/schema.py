@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from setpointd.errors import UserError
 from setpointd.planning.horizon import Horizon
 from setpointd.site.alerts import AlertsSection
 from setpointd.site.bill import BillSection
@@ -20,6 +21,8 @@ from setpointd.site.prices import PricesSection
 from setpointd.site.section import Name, Section, SitePath, ZoneName
 from setpointd.site.tanks import PumpSection, TankSection
 from setpointd.site.web import WebSection
+from setpointd.site.zone_plcs import check_zone_plcs
+from setpointd.site.zones import ZoneSection
 
 
 class SiteSection(Section):
@@ -35,7 +38,8 @@ class Site(Section):
     site: SiteSection
     prices: PricesSection
     demand: DemandSection = DemandSection()
-    tanks: list[TankSection] = Field(min_length=1)
+    tanks: list[TankSection] = []
+    tankless: ZoneSection | None = Field(default=None, alias="zone")
     limits: LimitsSection = LimitsSection()
     stations: list[StationSection] = []
     bill: BillSection = BillSection()
@@ -50,6 +54,13 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.demand.source == "influx" and self.influx is None:
+            raise ValueError('demand.source is "influx", but there is no [influx] table; add one')
+        if self.tankless:
+            self._check_tankless(self.tankless)
+            return self
+        if not self.tanks:
+            raise ValueError("tanks is missing; add it, or [zone] for a zone without a tank")
         for kind, ids in (
             ("tank", [tank.id for tank in self.tanks]),
             ("pump", [pump.id for pump in self.pumps]),
@@ -60,10 +71,35 @@ class Site(Section):
             raise ValueError("tanks: no tank has a pump to steer; add a [[tanks.pumps]] table")
         check_stations(self.stations, [pump.id for pump in self.pumps])
         check_plcs(self.plcs, self.tanks, self.slots)
-        if self.demand.source == "influx" and self.influx is None:
-            raise ValueError('demand.source is "influx", but there is no [influx] table; add one')
         check_overrides(self.overrides, self.tanks, self.zone)
         return self
+
+    def _check_tankless(self, zone: ZoneSection) -> None:
+        for key, given in (
+            ("tanks", self.tanks),
+            ("stations", self.stations),
+            ("limits.min_pressure_m", self.limits.min_pressure_m is not None),
+            ("limits.max_pressure_m", self.limits.max_pressure_m),
+        ):
+            if given:
+                raise ValueError(
+                    f"{key} does not go with [zone], which has its own keys; remove one"
+                )
+        check_zone_plcs(self.plcs, zone)
+        for number, override in enumerate(self.overrides, start=1):
+            zone.check_override(f"overrides[{number}]", override)
+            begins, until = override.span(self.zone)
+            if until <= begins:
+                raise ValueError(
+                    f"overrides[{number}].until is not after from; correct one of them"
+                )
+
+    def require_tanks(self, what: str) -> None:
+        if self.tankless:
+            raise UserError(
+                f"{self.path}: {what} applies only to sites with tanks, and this is a zone without "
+                "one; `setpointd plan` gives its head curve and its saving."
+            )
 
     @property
     def path(self) -> Path:
@@ -76,6 +112,7 @@ class Site(Section):
 
     @property
     def pumps(self) -> list[PumpSection]:
+        """Those that fill tanks."""
         return [pump for tank in self.tanks for pump in tank.pumps]
 
     @property
@@ -95,13 +132,14 @@ class Site(Section):
             if begins <= now < until:
                 found.append(override)
             elif now < begins < foresee_until:
-                found.append(override.foreseen(tanks[override.tank]))
+                found.append(override.foreseen(tanks.get(override.tank)))
         return [override for override in found if override.effects]
 
     def under(self, overrides: list[OverrideSection]) -> Self:
         """The site as these overrides make it. It lists no others."""
         tanks = [overridden(tank, overrides) for tank in self.tanks]
-        return self.model_copy(update={"tanks": tanks, "overrides": overrides})
+        zone = self.tankless and self.tankless.under(overrides)
+        return self.model_copy(update={"tanks": tanks, "tankless": zone, "overrides": overrides})
 
     @property
     def state_dir(self) -> Path:

@@ -6,10 +6,10 @@ from typing import Literal, get_args
 from setpointd_adapters.plc.addresses import Address
 
 HOURS = 24
-Planned = Literal["curve", "start", "stop", "speed"]
+Planned = Literal["curve", "start", "stop", "speed", "head"]
 Request = Literal["sequence", "plan_id", "start_at", "checksum", "heartbeat", "staged"]
 Answer = Literal["ack", "result", "state", "accepted_id", "accepted"]
-Kind = Literal["level", "running", "flow", "power", "remote", Planned, Request, Answer]
+Kind = Literal["level", "running", "flow", "power", "pressure", "remote", Planned, Request, Answer]
 
 ROUNDING_M = 0.0005  # Room for a float32 that holds metres above the sea.
 _PLANNED = frozenset(get_args(Planned))
@@ -21,7 +21,7 @@ _WRITABLE = _PLANNED | frozenset(get_args(Request))
 class Tag:
     plc: str
     kind: Kind
-    owner: str  # The id of a tank (level, curve) or of a pump, or the PLC's own name.
+    owner: str  # The id of a tank (level, curve) of a zone or of a pump, or the PLC's own name.
     address: Address
     scale: float = 1.0
     offset: float = 0.0
@@ -33,6 +33,8 @@ class Tag:
         if self.kind == "curve":
             hour, minute = divmod(self.slot * HOURS * 60 // self.slots, 60)
             return f"{self.owner} set-point {hour:02}:{minute:02}"
+        if self.kind == "head":
+            return f"{self.owner} head at {100 * self.slot / (self.slots - 1):.3g} % flow"
         return f"{self.owner} {self.kind}"
 
     @property
@@ -54,7 +56,7 @@ class Tag:
         return abs(value - other) <= within_m * self.scale
 
     def to_plc(self, metres: float) -> float:
-        """A speed goes the same way, as a share of the model's."""
+        """A speed goes the same way, as a share of the model's, and so does a flow, in L/s."""
         return metres * self.scale + self.offset
 
     def to_metres(self, value: float) -> float:

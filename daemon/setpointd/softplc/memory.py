@@ -50,7 +50,7 @@ class Memory:
     """It starts with today's practice. Faults count values written, not requests."""
 
     def __init__(self, site: Site) -> None:
-        tags = plc_tags(site.plcs, site.tanks, site.slots)
+        tags = plc_tags(site.plcs, site.tanks, site.slots, site.tankless)
         self.cells = [Cell(tag, plc.number_type) for plc in site.plcs for tag in tags[plc.name]]
         self.running: frozenset[str] = frozenset()
         self.tripped: set[str] = set()
@@ -86,7 +86,8 @@ class Memory:
 
     def stick(self, tank: str, stuck: bool) -> None:
         (self.stuck.add if stuck else self.stuck.discard)(tank)
-        self.sense({tank: self._true_m[tank]})
+        if tank in self._true_m:  # A zone's meters are set at each scan.
+            self.sense({tank: self._true_m[tank]})
 
     def set_point_m(self, tank: str, now: datetime) -> float:
         local = now.astimezone(self._zone)

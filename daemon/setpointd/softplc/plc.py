@@ -8,12 +8,14 @@ from ipaddress import ip_address
 from typing import Protocol, Self
 
 from setpointd.errors import JobError, UserError
+from setpointd.hydraulics.station import ZonePlant
 from setpointd.site.plcs import PlcSection
 from setpointd.site.practice import todays_value
 from setpointd.site.schema import Site
 from setpointd.site.tags import Kind
 from setpointd.softplc.block import Block
 from setpointd.softplc.memory import Cell, LinkDroppedError, Memory, WriteRefusedError
+from setpointd.softplc.zone import scan_zone
 
 
 class Plant(Protocol):
@@ -99,9 +101,12 @@ class SoftPlc:
             self._plant = open_plant(self._site, now, self._first_levels_m)
         for block in self._blocks:
             block.scan(now)
-        self.memory.control(now)
-        energy_kwh = self._plant.advance(self.memory.running, self.memory.speeds)
-        self.memory.sense(self._plant.levels_m)
+        if self._site.tankless and isinstance(self._plant, ZonePlant):
+            energy_kwh = scan_zone(self._site.tankless, self.memory, self._plant)
+        else:
+            self.memory.control(now)
+            energy_kwh = self._plant.advance(self.memory.running, self.memory.speeds)
+            self.memory.sense(self._plant.levels_m)
         await asyncio.sleep(0)  # On a fast clock, nothing else would give the servers a turn.
         return energy_kwh
 

@@ -14,6 +14,7 @@ from setpointd.web.axes import TimeAxis
 from setpointd.web.chart import render_chart
 from setpointd.web.measured import seen_in
 from setpointd.web.plan_chart import plan_panels, unplanned_panels
+from setpointd.web.zone_chart import zone_panels
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +36,8 @@ def day_page(site: Site, store: Store, day: date, now: datetime) -> DayPage:
     seen = seen_in(samples, horizon.start, min(now, horizon.end))
     if kept:
         panels = plan_panels([each.plan for each in kept], seen if now >= horizon.start else None)
+    elif site.tankless:
+        panels = zone_panels(site.tankless.id, [], seen)
     else:
         panels = unplanned_panels(axis, site.tanks, seen) if samples else []
     return DayPage(

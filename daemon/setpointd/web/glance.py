@@ -9,11 +9,16 @@ from setpointd.planning.plan import Plan
 from setpointd.service.accounts import Account, account_of
 from setpointd.service.status import SILENT_AFTER, Status, read_status
 from setpointd.service.store import Sample
+from setpointd.service.zone_readings import ZoneReading, zone_reading
 from setpointd.site.tanks import TankSection
 from setpointd.web.fleet import Member
 from setpointd.web.readings import reading
 
-_URGENT = ("level of ", "sensor of ")  # The alerts at which the runbook says to act now.
+_URGENT = (
+    "level of ",
+    "sensor of ",
+    "pressure of ",
+)  # The alerts at which the runbook says to act now.
 _AT_LIMIT_M = 0.03
 
 
@@ -73,6 +78,24 @@ class Level:
 
 
 @dataclass(frozen=True, slots=True)
+class Pressure:
+    reading: ZoneReading  # With the overrides in force.
+    fresh: bool
+
+    @property
+    def verdict(self) -> str:
+        if not (self.fresh and self.reading.known):
+            return "Pressure unknown"
+        return "Under the set-point" if self.reading.short else "Pressure held"
+
+    @property
+    def tone(self) -> str:
+        if not (self.fresh and self.reading.known):
+            return "warning"
+        return "alarm" if self.reading.short else "calm"
+
+
+@dataclass(frozen=True, slots=True)
 class Switch:
     at: datetime
     pump: str
@@ -90,6 +113,7 @@ class Glance:
     switches: tuple[Switch, ...] | None = None  # To come today; None with no plan in force.
     account: Account | None = None
     overrides: tuple[str, ...] = ()  # Those in force.
+    pressure: Pressure | None = None  # In a zone without a tank.
 
 
 def glance(member: Member, now: datetime) -> Glance:
@@ -105,9 +129,12 @@ def glance(member: Member, now: datetime) -> Glance:
     fresh = now - sample.at < SILENT_AFTER and not plc_lost
     levels = tuple(Level(t, sample.levels_m.get(t.id), fresh) for t in site.under(overrides).tanks)
     running = tuple(pump for pump, on in sample.running.items() if on)
+    zone = site.under(overrides).tankless
+    pressure = Pressure(zone_reading(zone, sample.meters), fresh) if zone else None
     return Glance(
         member,
-        _health(status, levels),
+        _health(status, {pressure.tone} if pressure else {level.tone for level in levels}),
+        pressure=pressure,
         status=status,
         levels=levels,
         running=running if fresh and sample.running else None,
@@ -117,8 +144,7 @@ def glance(member: Member, now: datetime) -> Glance:
     )
 
 
-def _health(status: Status, levels: tuple[Level, ...]) -> Health:
-    tones = {level.tone for level in levels}
+def _health(status: Status, tones: set[str]) -> Health:
     if "alarm" in tones or any(alert.key.startswith(_URGENT) for alert in status.alerts):
         return Health.ACT_NOW
     if status.heard_at is None and not status.alerts:
@@ -133,8 +159,7 @@ def _switches(plan: Plan, now: datetime) -> tuple[Switch, ...] | None:
         return None
     switches = (
         Switch(at, pump.id, on)
-        for tank in plan.tanks
-        for pump in tank.pumps
+        for pump in plan.pumps
         for run in pump.runs
         for at, on in zip(run, (True, False), strict=True)
         if now < at < plan.horizon.end

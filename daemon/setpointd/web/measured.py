@@ -18,6 +18,7 @@ class Seen:
     levels_m: dict[str, list[tuple[datetime, float]]]  # By tank. A NaN marks a gap.
     runs: dict[str, _Spans]  # By pump; each is (start, end).
     unseen: dict[str, _Spans] = field(default_factory=dict, kw_only=True)  # By pump.
+    meters: dict[str, list[tuple[datetime, float]]] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,10 +33,12 @@ def seen_in(samples: Sequence[Sample], start: datetime, end: datetime) -> Seen:
     samples = _with_gaps([Sample(start, {}, {}), *samples, Sample(end, {}, {})])
     tanks = dict.fromkeys(tank for sample in samples for tank in sample.levels_m)
     pumps = dict.fromkeys(pump for sample in samples for pump in sample.running)
+    meters = dict.fromkeys(meter for sample in samples for meter in sample.meters)
     return Seen(
         {tank: [(s.at, s.levels_m.get(tank, math.nan)) for s in samples] for tank in tanks},
         {pump: _spells(samples, pump, True) for pump in pumps},
         unseen={pump: _spells(samples, pump, None) for pump in pumps},
+        meters={key: [(s.at, s.meters.get(key, math.nan)) for s in samples] for key in meters},
     )
 
 

@@ -8,8 +8,10 @@ from markupsafe import Markup
 from setpointd.planning.plan import Plan, TankPlan
 from setpointd.site.tanks import TankSection
 from setpointd.web.axes import TimeAxis
-from setpointd.web.chart import Band, BarPanel, Bars, Line, Panel, Trace, cut, render_chart, steps
+from setpointd.web.chart import Band, BarPanel, Line, Panel, Trace, cut, render_chart, steps
 from setpointd.web.measured import Seen
+from setpointd.web.plan_marks import by_scan, run_panel, seen_bars
+from setpointd.web.zone_chart import zone_panels
 
 _BAND_STYLES = 6
 TankDays = list[tuple[Plan, TankPlan, datetime]]  # The time is when the next plan takes over.
@@ -31,10 +33,12 @@ def plan_chart(plans: Sequence[Plan], seen: Seen | None) -> Markup:
 
 def plan_panels(plans: Sequence[Plan], seen: Seen | None) -> list[Panel | BarPanel]:
     panels: list[Panel | BarPanel] = [_price_panel(plans)]
+    if zones := [(plan, plan.zone, end) for plan, end in _reigns(plans) if plan.zone]:
+        panels += zone_panels(zones[-1][1].id, zones, seen)
     for name, days in days_by_tank(plans).items():
         panels.append(_level_panel(name, days, seen))
         if steered := [(plan, tank, end) for plan, tank, end in days if tank.pumps]:
-            panels += [_run_panel(name, steered, seen), _curve_panel(name, steered)]
+            panels += [run_panel(name, steered, seen), _curve_panel(name, steered)]
     return panels
 
 
@@ -47,7 +51,7 @@ def unplanned_panels(
         limits = [steps([(axis.start, axis.end, m)]) for m in (tank.min_level_m, tank.max_level_m)]
         level = Line("Measured", "level", [seen.levels_m.get(tank.id, [])])
         panels.append(Panel(f"{tank.id}: level, m", [Line("Limits", "limit", limits), level], 190))
-        if rows := {p.id: _seen_bars(p.id, seen) for p in tank.pumps if p.id in seen.runs}:
+        if rows := {p.id: seen_bars(p.id, seen) for p in tank.pumps if p.id in seen.runs}:
             panels.append(BarPanel(f"{tank.id}: pump runs", rows))
     return panels
 
@@ -100,10 +104,10 @@ def _level_panel(name: str, days: TankDays, seen: Seen | None) -> Panel:
         for plan, tank, end in days
         for limit in (tank.min_level_m, tank.max_level_m)
     ]
-    expected = [_by_scan(plan, tank.expected_m, end) for plan, tank, end in days]
+    expected = [by_scan(plan, tank.expected_m, end) for plan, tank, end in days]
     marks: list[Line | Band] = [Line("Limits", "limit", limits)]
     reach = [
-        (_by_scan(plan, tank.low_m, end), _by_scan(plan, tank.high_m, end))
+        (by_scan(plan, tank.low_m, end), by_scan(plan, tank.high_m, end))
         for plan, tank, end in days
         if tank.low_m != tank.high_m
     ]
@@ -114,30 +118,6 @@ def _level_panel(name: str, days: TankDays, seen: Seen | None) -> Panel:
         if name in seen.levels_m:
             marks.append(Line("Measured", "level", [seen.levels_m[name]]))
     else:
-        baseline = [_by_scan(plan, tank.baseline_m, end) for plan, tank, end in days]
+        baseline = [by_scan(plan, tank.baseline_m, end) for plan, tank, end in days]
         marks += [Line("Today's practice", "compared", baseline), Line("Plan", "level", expected)]
     return Panel(f"{name}: level, m", marks, 190)
-
-
-def _by_scan(plan: Plan, levels_m: Sequence[float], end: datetime) -> Trace:
-    held = levels_m[: plan.horizon.scan_of(end) + 1]
-    return [(plan.horizon.time_of(scan), level) for scan, level in enumerate(held)]
-
-
-def _run_panel(name: str, days: TankDays, seen: Seen | None) -> BarPanel:
-    runs: dict[str, list[tuple[datetime, datetime]]] = {}
-    for _, tank, end in days:
-        for pump in tank.pumps:
-            runs.setdefault(pump.id, []).extend((on, min(off, end)) for on, off in pump.runs)
-    rows = {
-        pump: [Bars("Planned", "compared", planned), *_seen_bars(pump, seen)]
-        for pump, planned in runs.items()
-    }
-    return BarPanel(f"{name}: pump runs", rows)
-
-
-def _seen_bars(pump: str, seen: Seen | None) -> list[Bars]:
-    if seen is None or pump not in seen.runs:
-        return []
-    unseen = Bars("No reading", "unseen", seen.unseen.get(pump, []))
-    return [unseen, Bars("Seen running", "run", seen.runs[pump])]

@@ -65,7 +65,7 @@ def override_answers(site: Site, now: datetime) -> list[answers.Override]:
     spans = sorted(((o.span(site.zone), o) for o in site.overrides), key=lambda pair: pair[0])
     return [
         answers.Override(
-            tank=override.tank,
+            tank=override.subject,
             reason=override.reason,
             begins=begins if override.begins else None,
             until=until,

@@ -1,0 +1,1 @@
+"""Zones without a tank: the head curve, the staging of pumps, and their gate."""

@@ -1,0 +1,113 @@
+"""The sweep, then the gate, then the plan."""
+
+from contextlib import closing
+
+import numpy as np
+
+from setpointd.hydraulics.law import SCAN_S
+from setpointd.hydraulics.rig import Rig
+from setpointd.hydraulics.station import Law
+from setpointd.planning.admission import NoSafePlanError
+from setpointd.planning.assembly import spent
+from setpointd.planning.bill import hour_edges, peak_kw
+from setpointd.planning.plan import Plan, Totals, ZonePlan, ZonePump
+from setpointd.planning.problem import Problem, per_scan
+from setpointd.planning.tankless.gate import Replay, Verdict, judge, replay
+from setpointd.planning.tankless.spec import ZoneSpec
+from setpointd.planning.tankless.sweep import Sweep, staged
+
+METHOD = "head curve"
+_WIDEST = 0.5  # Of the hysteresis that is tried to keep the starts.
+
+
+def solve_zone(problem: Problem, spec: ZoneSpec, fixed_head_m: float | None = None) -> Plan:
+    """Raises `NoSafePlanError` unless the result passes the gate."""
+    if not spec.in_service:
+        raise NoSafePlanError(f"{spec.id} has no pump in service; put one back.")
+    with closing(Rig(problem.model, [], spec.layout.pump_ids)) as rig:
+        sweep = Sweep(problem, spec, rig)
+        if fixed_head_m is None:
+            heads_m = sweep.heads_m()
+        else:
+            heads_m = (spec.stored_head_m(fixed_head_m),) * len(spec.today.heads_m)
+        changes_lps = sweep.changes_lps(heads_m)
+    hysteresis = spec.hysteresis
+    while True:
+        verdict = judge(problem, spec, staged(spec, heads_m, changes_lps, hysteresis))
+        if not (verdict.breaches and verdict.only_starts and hysteresis < _WIDEST):
+            return _plan(problem, spec, verdict)
+        hysteresis = min(2 * hysteresis, _WIDEST)
+
+
+def verify_zone(problem: Problem, spec: ZoneSpec, zone: ZonePlan) -> Plan:
+    """An earlier plan's values, through the same gate."""
+    bands_lps = {pump.id: (pump.start_lps, pump.stop_lps) for pump in zone.pumps}
+    return _plan(
+        problem, spec, judge(problem, spec, Law(zone.max_flow_lps, zone.heads_m, bands_lps))
+    )
+
+
+def _plan(problem: Problem, spec: ZoneSpec, verdict: Verdict) -> Plan:
+    if verdict.breaches:
+        listed = "".join(f"  {breach}\n" for breach in verdict.breaches)
+        raise NoSafePlanError(
+            f"No safe plan for {spec.id}. It would break\n{listed}"
+            "Check those keys under [zone], the pumps in service and demand.uncertainty."
+        )
+    run, law = verdict.expected, verdict.law
+    today = replay(problem, spec, spec.today, 1.0, spec.out)
+    rate_per_kwh = problem.price_per_kwh + per_scan(problem.charges.fees, problem.horizon)
+    zone = ZonePlan(
+        id=spec.id,
+        max_flow_lps=law.max_flow_lps,
+        heads_m=law.heads_m,
+        pumps=tuple(_pump(problem, spec, verdict, pump) for pump in spec.layout.pump_ids),
+        min_pressure_m=spec.min_pressure_m,
+        critical=run.critical,
+        least_m=round(verdict.least_m, 3),
+        baseline_head_m=spec.today.heads_m[0],
+        baseline_least_m=round(min(duty.least_m for duty in today.duties), 3),
+        expected_lps=tuple(round(duty.flow_lps, 2) for duty in run.duties),
+        expected_head_m=tuple(round(duty.head_m, 2) for duty in run.duties),
+        expected_least_m=tuple(round(duty.least_m, 2) for duty in run.duties),
+    )
+    return Plan(
+        site=problem.site,
+        horizon=problem.horizon,
+        currency=problem.currency,
+        method=METHOD,
+        seed=0,
+        tanks=(),
+        prices=problem.prices,
+        totals=_totals(problem, run),
+        baseline=_totals(problem, today),
+        uncertainty=problem.uncertainty,
+        spent=spent(run.energy_kwh, rate_per_kwh),
+        zone=zone,
+    )
+
+
+def _pump(problem: Problem, spec: ZoneSpec, verdict: Verdict, pump: str) -> ZonePump:
+    running = [pump in duty.running for duty in verdict.expected.duties]
+    edges = np.flatnonzero(np.diff(running, prepend=False, append=False))
+    times = [problem.horizon.time_of(scan) for scan in edges.tolist()]
+    return ZonePump(
+        pump,
+        *verdict.law.bands_lps[pump],
+        running_at_start=pump in problem.state.running,
+        runs=tuple(zip(times[::2], times[1::2], strict=True)),
+        in_service=pump not in spec.out,
+    )
+
+
+def _totals(problem: Problem, run: Replay) -> Totals:
+    charges, peak = problem.charges, peak_kw(run.energy_kwh, hour_edges(problem.horizon))
+    return Totals(
+        cost=float(run.energy_kwh @ problem.price_per_kwh),
+        energy_kwh=float(run.energy_kwh.sum()),
+        pumped_m3=sum(duty.flow_lps for duty in run.duties) * SCAN_S / 1000,
+        starts=sum(run.starts.values()),
+        fees=float(run.energy_kwh @ per_scan(charges.fees, problem.horizon)),
+        peak_kw=peak,
+        peak_charge=charges.peak_per_kw * max(peak - charges.peak_so_far_kw, 0.0),
+    )
