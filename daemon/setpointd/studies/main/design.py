@@ -82,9 +82,10 @@ def design(given: Input, progress: Progress | None = None) -> Design:
             progress(len(schemes) / len(options))
     feasible = [scheme for scheme in schemes if scheme]
     if tree and not feasible:
+        worst = tree.nodes[int(least_m.argmax())]
         raise JobError(
-            f"no design is feasible: even with the pipes of least loss, node "
-            f"{tree.nodes[int(least_m.argmax())].id!r} needs a source level of {least_m.max():.2f} m, "
+            "no design is feasible: even with the pipes of least loss, node "
+            f"{worst.id!r} needs a source level of {least_m.max():.2f} m, "
             f"and the highest given is {max(options)[0]:g} m. Raise the level, offer a larger "
             "size, or lower the least pressure."
         )
