@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from setpointd.hydraulics.law import SCAN_S, next_state
 from setpointd.hydraulics.model import Model
 from setpointd.hydraulics.rig import Rig
+from setpointd.hydraulics.service_lines import ServiceLines, service_loss_m
 from setpointd.hydraulics.toolkit import EpanetError, Floats
 
 Bools = NDArray[np.bool_]
@@ -22,6 +23,7 @@ class Conditions:
     levels_m: tuple[float, ...]
     running: tuple[bool, ...]
     demand: Floats  # A factor on the model's demand, per scan. Its length is the run's.
+    service_lines: ServiceLines | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,17 +39,21 @@ class Steering:
 
 @dataclass(frozen=True, slots=True)
 class Extremes:
-    """Each customer's lowest and highest pressure, and the scans at which they came."""
+    """Each customer's lowest and highest pressure, and the scans at which they came.
+
+    The lowest is after the service line's loss; the highest is the main's.
+    """
 
     low_m: Floats
     low_scan: Ints
     high_m: Floats
     high_scan: Ints
 
-    def include(self, pressures_m: Floats, scan: int) -> None:
-        self.low_scan[pressures_m < self.low_m] = scan
+    def include(self, pressures_m: Floats, scan: int, loss_m: float = 0.0) -> None:
+        served_m = pressures_m - loss_m if loss_m else pressures_m
+        self.low_scan[served_m < self.low_m] = scan
         self.high_scan[pressures_m > self.high_m] = scan
-        np.minimum(self.low_m, pressures_m, out=self.low_m)
+        np.minimum(self.low_m, served_m, out=self.low_m)
         np.maximum(self.high_m, pressures_m, out=self.high_m)
 
 
@@ -156,7 +162,9 @@ class _Run:
     def _solve(self) -> None:
         if code := self.rig.solve():
             self.warnings.setdefault(code, self.scan)
-        self.pressures.include(self.rig.pressures_m(), self.scan)
+        lines = self.conditions.service_lines
+        loss_m = service_loss_m(lines, self.rig.demand_lps()) if lines else 0.0
+        self.pressures.include(self.rig.pressures_m(), self.scan, loss_m)
 
     def _quiet_scans(self, stride: int) -> int:
         """How many scans pass, at the present flows, before a pump switches or demand changes."""

@@ -108,7 +108,7 @@ class Gate:
     def strain(self, rig: Rig, warning: int) -> float:
         """Positive where a solved instant breaks a limit on pressure or power."""
         return max(
-            self.pressures.strain(rig.pressures_m()),
+            self.pressures.strain(rig),
             power.strain(self.problem.stations, rig.powers_kw()) if self.problem.stations else -10,
             1.0 if warning in self._barred_warnings else -10,
         )

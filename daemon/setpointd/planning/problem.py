@@ -153,6 +153,7 @@ class Problem:
             levels_m=tuple(known_m.get(name, tanks[name].initial_m) for name in self.tank_ids),
             running=tuple(pump.id in self.state.running for pump in self.pumps),
             demand=self.demand_over(self.horizon.scans),
+            service_lines=self.service_lines,
         )
 
     @cached_property

@@ -46,3 +46,13 @@ def test_the_loss_at_the_peak_breaks_a_limit_that_the_main_keeps(tmp_path):
     assert served - bare == {"min_pressure_m"}
     peak_m = service_loss_m(ServiceLines(700, 20, 12.5, 80), 1.6 * 69.4)
     assert 10 * (strain[6] - bare_strain[6]) == pytest.approx(peak_m, rel=1e-3)
+
+
+def test_a_quiet_hour_needs_less_than_the_peak_and_the_greatest_pressure_stays(tmp_path):
+    _, bare, bare_strain = judged(tmp_path, "min_pressure_m = 70\nmax_pressure_m = 200\n")
+    _, served, strain = judged(tmp_path, "min_pressure_m = 70\nmax_pressure_m = 200\n" + LINES)
+
+    quiet_m = service_loss_m(ServiceLines(700, 20, 12.5, 80), 0.4 * 69.4)
+    assert 10 * (strain[18] - bare_strain[18]) == pytest.approx(quiet_m, rel=1e-3)
+    assert (served.pressures.low_m < bare.pressures.low_m).all()
+    assert served.pressures.high_m == pytest.approx(bare.pressures.high_m)

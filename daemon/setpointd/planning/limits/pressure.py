@@ -30,17 +30,18 @@ class PressureLimits:
             high_m > USUAL_M[1] - _WELL_INSIDE_M
         ).any():
             low_m, high_m = _todays_range_m(problem, rig, baseline)
-        loss_m = _peak_loss_m(problem, rig)
-        self._low_m = np.minimum(low_m - _SLACK_M, USUAL_M[0] + loss_m)
+        self._problem = problem
+        self._low_m = np.minimum(low_m - _SLACK_M, USUAL_M[0])
         self._high_m = np.maximum(high_m + _SLACK_M, USUAL_M[1])
         if problem.min_pressure_m is not None:
-            self._low_m[:] = problem.min_pressure_m + loss_m
+            self._low_m[:] = problem.min_pressure_m
         if problem.max_pressure_m is not None:
             self._high_m[:] = problem.max_pressure_m
 
-    def strain(self, pressures_m: Floats) -> float:
+    def strain(self, rig: Rig) -> float:
         """Positive where some customer is outside their range."""
-        outside_m = np.maximum(self._low_m - pressures_m, pressures_m - self._high_m)
+        pressures_m, low_m = rig.pressures_m(), self._low_m + _loss_m(self._problem, rig)
+        outside_m = np.maximum(low_m - pressures_m, pressures_m - self._high_m)
         return float(outside_m.max(initial=-100.0)) * _SEVERITY_PER_M
 
     def findings(self, rig: Rig, trace: Trace) -> Iterator[Finding]:
@@ -60,14 +61,9 @@ class PressureLimits:
                 yield Finding(limit, name, scan)
 
 
-def _peak_loss_m(problem: Problem, rig: Rig) -> float:
-    if problem.service_lines is None:
-        return 0.0
-    demands_lps = []
-    for moment in set(segments_of(problem).moments):
-        rig.snapshot(moment, problem.conditions.levels_m, problem.baseline.speed.tolist())
-        demands_lps.append(rig.demand_lps())
-    return service_loss_m(problem.service_lines, max(demands_lps))
+def _loss_m(problem: Problem, rig: Rig) -> float:
+    lines = problem.service_lines
+    return service_loss_m(lines, rig.demand_lps()) if lines else 0.0
 
 
 def _todays_range_m(problem: Problem, rig: Rig, baseline: Trace) -> tuple[Floats, Floats]:
@@ -92,6 +88,6 @@ def _todays_range_m(problem: Problem, rig: Rig, baseline: Trace) -> tuple[Floats
             for count, moment in enumerate(moments):
                 rig.snapshot(moment, levels_m, speeds, warm=count > 0)
                 pressures_m = rig.pressures_m()
-                np.minimum(low_m, pressures_m, out=low_m)
+                np.minimum(low_m, pressures_m - _loss_m(problem, rig), out=low_m)
                 np.maximum(high_m, pressures_m, out=high_m)
     return low_m, high_m
