@@ -9,7 +9,7 @@ demo: $(INSTALLED)
 	$(BIN)/setpointd demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 bench: $(INSTALLED)
 	@$(BIN)/python -m tests.bench $(PARTS)

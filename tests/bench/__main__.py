@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from setpointd.hydraulics.pool import cores
-from tests.bench import cost, dashboard, robust, scale, timestep
+from tests.bench import calibration, cost, dashboard, robust, scale, timestep, tree
 from tests.bench.cases import CASES, SHARED
 
 PARTS = {
@@ -14,6 +14,8 @@ PARTS = {
     "scale": scale,
     "timestep": timestep,
     "dashboard": dashboard,
+    "calibration": calibration,
+    "tree": tree,
 }
 
 

@@ -39,7 +39,7 @@ def expected_demand(
     if keys.source == "forecast":
         hourly_lps = _theirs(site, day)
     else:
-        history, lps_per_unit = _history(site, now, record)
+        history, lps_per_unit = site_history(site, now, record)
         made = forecast(history.before(now), day.day, site.zone, keys.country, _weather(site))
         hourly_lps = made.demand * lps_per_unit
         if keys.uncertainty == "auto":
@@ -74,7 +74,7 @@ def corrected(hourly_lps: Floats, seen_lps: Floats) -> Floats:
     return np.asarray(hourly_lps * (1 + (ahead >= 0) * _TRUST * error * _FADING ** ahead.clip(0)))
 
 
-def _history(site: Site, now: datetime, record: Series | None) -> tuple[Series, float]:
+def site_history(site: Site, now: datetime, record: Series | None) -> tuple[Series, float]:
     keys = site.demand
     if keys.path:
         return read_history(keys.path, keys.column, site.zone, keys.spelling), keys.lps_per_unit

@@ -14,7 +14,7 @@ from setpointd.service.store import REVIEWS, Kept, Sample, Store
 from setpointd.site.demand import Demand
 from setpointd.site.schema import Site
 
-_DRAWN = "drawn"
+DRAWN = "drawn"
 _KEPT_REVIEWS = 30
 _LEAST_HOURS = 12
 Drawn = dict[str, list[float | None]]  # L/s for each hour, by local day.
@@ -45,7 +45,7 @@ class Reviewer:
         earlier = [each["drift"] for key, each in sorted(reviews.items()) if key < str(day)]
         job = (site, day, samples, store.delivered(day, day), earlier)
         drawn, review, alerts = await in_child(_review, job, site.daemon.plan_timeout_s)
-        self._keep(_DRAWN, store.memo(_DRAWN) or {}, day, drawn, site.daemon.keep_days)
+        self._keep(DRAWN, store.memo(DRAWN) or {}, day, drawn, site.daemon.keep_days)
         self._keep(REVIEWS, reviews, day, review, _KEPT_REVIEWS)
         for key, text in alerts.items():
             self._alerts.set(key, text)
@@ -56,7 +56,7 @@ class Reviewer:
         demand = None
         if site.demand.source != "model":
             today = now.astimezone(site.zone).date()
-            job = (site, horizon, now, self._store.memo(_DRAWN) or {}, self._samples(site, today))
+            job = (site, horizon, now, self._store.memo(DRAWN) or {}, self._samples(site, today))
             demand = await in_child(_demand, job, site.daemon.plan_timeout_s)
         self._alerts.set("demand", (demand.note or None) if demand else None)
         return demand

@@ -11,10 +11,10 @@ from setpointd.errors import UserError
 from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning.horizon import Horizon
 from setpointd.planning.plan import Price
-from setpointd.service.demand import _history
+from setpointd.service.demand import site_history
 from setpointd.service.price_sources import SERVICES, day_span, sources_of
 from setpointd.service.prices import day_prices
-from setpointd.service.review import _DRAWN
+from setpointd.service.review import DRAWN
 from setpointd.service.store import Store
 from setpointd.service.study_head import filling_head, zone_head
 from setpointd.site.demand import model_demand_lps
@@ -80,7 +80,7 @@ def _demand(
     site: Site, wanted: Wanted, now: datetime, yesterday: date
 ) -> tuple[dict[date, Floats], str]:
     if site.demand.source in ("history", "influx"):
-        (series, lps_per_unit), origin = _history(site, now, None), "the site's history"
+        (series, lps_per_unit), origin = site_history(site, now, None), "the site's history"
     else:
         series, lps_per_unit, origin = _recorded(site), 1.0, "the daemon's record"
     if len(series.values):
@@ -97,7 +97,7 @@ def _demand(
 
 def _recorded(site: Site) -> Series:
     with Store(site.state_dir) as store:
-        drawn = store.memo(_DRAWN) or {}
+        drawn = store.memo(DRAWN) or {}
     hours = [
         (day_span(date.fromisoformat(day), site.zone)[0] + HOUR_S * hour, lps)
         for day, hourly in drawn.items()

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from setpointd.hydraulics import friction
 from setpointd.site.section import Section
 
 DAYS_PER_YEAR = 365
@@ -31,9 +32,9 @@ class StudyInput(Section):
 class HazenWilliams(Section):
     """The `[hazen_williams]` table: k, a and b of h = k·L·(Q/C)^a / D^b, in SI units."""
 
-    constant: float = Field(default=10.674, gt=0, le=1000)
-    flow_exponent: float = Field(default=1.852, ge=1, le=3)
-    diameter_exponent: float = Field(default=4.87, ge=1, le=7)
+    constant: float = Field(default=friction.CONSTANT, gt=0, le=1000)
+    flow_exponent: float = Field(default=friction.FLOW_EXPONENT, ge=1, le=3)
+    diameter_exponent: float = Field(default=friction.DIAMETER_EXPONENT, ge=1, le=7)
 
     def loss_m(
         self,
@@ -43,10 +44,9 @@ class HazenWilliams(Section):
         c: _Amount | float,
         minor_loss_fraction: float = 0.0,
     ) -> _Amount:
-        carried = (flow_lps / 1000 / c) ** self.flow_exponent
-        bore = (diameter_mm / 1000) ** self.diameter_exponent
-        loss_m: _Amount = carried * self.constant * length_m / bore * (1 + minor_loss_fraction)
-        return loss_m
+        law = self.constant, self.flow_exponent, self.diameter_exponent
+        plain_m: _Amount = friction.friction_m(flow_lps, length_m, diameter_mm, c, law)
+        return plain_m * (1 + minor_loss_fraction)
 
 
 def power_kw(
