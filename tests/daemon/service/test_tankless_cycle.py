@@ -102,3 +102,31 @@ def test_the_daemon_restores_a_restarted_plc_and_tells_of_lost_pressure(tmp_path
             assert await alerts_after(1) == {"changed at the HMI"}
 
     asyncio.run(run())
+
+
+def test_the_daemon_plans_without_a_tripped_pump_and_obeys_overrides(tmp_path):
+    site = zone_site(tmp_path, [CERTAIN], model_edits=LOW_DEMAND, modbus=True)
+    stage, text = Stage(site), site.path.read_text()
+
+    async def head_under_m(keys):
+        site.path.write_text(text + override(keys))
+        await stage.scan()
+        await stage.tick()
+        return stage.plc.memory.cell("head", "Plain").metres
+
+    async def run():
+        async with stage.running():
+            await stage.tick()
+            stage.plc.trip("P1", True)
+            for _ in range(7):
+                await stage.scan()
+                plan = await stage.tick()
+                assert stage.plc.running == {"P2"}
+            assert [pump.in_service for pump in plan.pumps] == [False, True, True]
+            assert await head_under_m("head_m = 60") == 60
+            assert await head_under_m("hands_off = true") == 60
+            assert await head_under_m("head_m = 40") == plan.zone.heads_m[0]  # It is refused.
+
+    asyncio.run(run())
+    with Store(site.state_dir) as store:
+        assert {alert.key for alert in read_alerts(store)} == {"start of P1", "override"}
