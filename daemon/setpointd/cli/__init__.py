@@ -12,10 +12,12 @@ from setpointd.cli import (
     consent,
     demo,
     forecast,
+    init,
     plan,
     prices,
     run,
     show,
+    soft_plc,
     status,
     study,
 )
@@ -29,6 +31,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
+    init.init,
     check.check,
     prices.prices,
     plan.plan,
@@ -43,6 +46,7 @@ for command in (
     backtest.backtest,
     study.study,
     certificate.certificate,
+    soft_plc.soft_plc,
 ):
     app.command()(command)
 
