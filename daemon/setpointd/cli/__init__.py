@@ -6,6 +6,7 @@ import typer
 
 from setpointd.cli import (
     backtest,
+    browse,
     calibrate,
     certificate,
     check,
@@ -16,6 +17,7 @@ from setpointd.cli import (
     plan,
     prices,
     run,
+    schema,
     show,
     soft_plc,
     status,
@@ -46,6 +48,8 @@ for command in (
     backtest.backtest,
     study.study,
     certificate.certificate,
+    browse.browse,
+    schema.schema,
     soft_plc.soft_plc,
 ):
     app.command()(command)

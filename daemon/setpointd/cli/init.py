@@ -1,0 +1,58 @@
+"""`setpointd init`"""
+
+import os
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from setpointd.cli.output import require_writable, write_file
+from setpointd.errors import UserError
+
+
+def init(
+    model_file: Annotated[Path, typer.Argument(metavar="MODEL.inp", help="An EPANET model.")],
+    out: Annotated[Path, typer.Option(help="The site file to write.")] = Path("site.toml"),
+    timezone: Annotated[str, typer.Option(help="The site's, such as Europe/Stockholm.")] = "UTC",
+) -> None:
+    """Write a first site file from an EPANET model. Never overwrites."""
+    from datetime import date
+    from zoneinfo import available_timezones
+
+    from setpointd.hydraulics.model import load_model
+    from setpointd.survey.draft import Draft
+    from setpointd.survey.fitting import fit
+    from setpointd.survey.proposal import propose
+    from setpointd.survey.sitefile import guesses, render
+
+    require_writable(out, model_file)
+    _require_new(out)
+    if timezone not in available_timezones():
+        raise UserError(f"--timezone is {timezone!r}; give an IANA name such as Europe/Stockholm.")
+    model, folder = load_model(model_file), out.absolute().parent.resolve()
+    name = model_file.stem.strip()[:60] or "Site"
+    blank = Draft(name, _as_seen_from(folder, model_file), timezone, (), ())
+    draft = fit(model, propose(model, blank), folder, lambda line: print(line, file=sys.stderr))
+    _require_new(out)  # The trials may have taken minutes.
+    write_file(out, render(draft))
+    print(f"Wrote {out}. A plain plan for it passed the gate.")
+    for heading, notes in (("Guessed", guesses(draft)), ("Left alone", draft.left_alone)):
+        if notes:
+            print(f"{heading}:", *notes, sep="\n  ")
+    print(f"Next: setpointd plan {shlex.quote(str(out))} --date {date.today()}")
+
+
+def _require_new(out: Path) -> None:
+    if os.path.lexists(out):
+        raise UserError(f"{out}: exists, and init never overwrites; name another file with --out.")
+
+
+def _as_seen_from(folder: Path, model_file: Path) -> str:
+    """Relative if the model is in the folder, so that the two can move together."""
+    path = model_file.resolve()
+    text = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+    if not text.isprintable():
+        raise UserError(f"{text!r}: a site file cannot hold this path; rename the model.")
+    return text

@@ -1,0 +1,51 @@
+"""A site as the survey proposes it, with what the reader must be told."""
+
+from dataclasses import dataclass, replace
+
+USUAL_UNCERTAINTY = 0.15
+
+
+@dataclass(frozen=True, slots=True)
+class PumpDraft:
+    id: str
+    start_m: float
+    stop_m: float
+    speed: float
+    origin: str  # How the pump was found, as a sentence.
+
+
+@dataclass(frozen=True, slots=True)
+class TankDraft:
+    """A tank without pumps is only watched."""
+
+    id: str
+    min_level_m: float
+    max_level_m: float
+    curve_m: tuple[float, ...] = ()  # One set-point, or 24.
+    pumps: tuple[PumpDraft, ...] = ()
+    widened: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Draft:
+    name: str
+    network: str  # As the site file spells it.
+    timezone: str
+    tanks: tuple[TankDraft, ...]
+    left_alone: tuple[str, ...]
+    uncertainty: float = USUAL_UNCERTAINTY
+    effort: float = 1.0
+
+    @property
+    def steered(self) -> tuple[TankDraft, ...]:
+        return tuple(tank for tank in self.tanks if tank.pumps)
+
+    def with_tank(self, new: TankDraft) -> "Draft":
+        return replace(self, tanks=tuple(new if t.id == new.id else t for t in self.tanks))
+
+    def without(self, gone: TankDraft, reason: str) -> "Draft":
+        note = f"Tank {gone.id} is not listed, so no plan minds its level: {reason}."
+        if gone.pumps:
+            note += f" The model keeps control of {', '.join(pump.id for pump in gone.pumps)}."
+        tanks = tuple(tank for tank in self.tanks if tank.id != gone.id)
+        return replace(self, tanks=tanks, left_alone=(*self.left_alone, note))
