@@ -5,7 +5,7 @@ import pytest
 
 from setpointd_adapters.errors import UserError
 from setpointd_adapters.prices import Unit, read_price_file
-from setpointd_adapters.tables import Spelling, text
+from setpointd_adapters.tables import Spelling, grids
 
 CLEAN = "start,price\n2022-11-13T00:00:00+01:00,-1.5\n2022-11-13T01:00:00+01:00,1200.25\n"
 
@@ -72,7 +72,7 @@ def test_the_named_keys_settle_an_unclear_file(read):
 
 
 def test_a_file_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", 20)
+    monkeypatch.setattr(grids, "MAX_BYTES", 20)
     with pytest.raises(UserError, match="limit"):
         read(CLEAN)
 

@@ -7,6 +7,16 @@ _SYMBOLS = {"€": "EUR", "£": "GBP"}
 _UNIT = re.compile(r"(?<![^\W_])([a-z]{3}|[€£])(?: ?/ ?|[ _]per[ _]|_)([mk])wh", re.IGNORECASE)
 # Hundredths of a currency look like its code, and would make each cost a hundred times too high.
 _HUNDREDTHS = ("ORE", "CTS", "SNT")
+_ENERGY = re.compile(r"(?<![a-z])([mk])wh", re.IGNORECASE)
+_SMALL_CHANGE = {
+    re.compile(rf"(?<![^\W_])(?:{names})\.?(?: ?/ ?|[ _]per[ _]|_)kwh", re.IGNORECASE): currencies
+    for names, currencies in (
+        ("[oöø]re", ("SEK", "NOK", "DKK")),
+        ("c|cts?|snt|(?:euro)?cents?", ("EUR", "USD", "CAD", "AUD", "NZD")),
+        ("p|pence", ("GBP",)),
+        ("rp", ("CHF",)),
+    )
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +34,17 @@ def parse_unit(text: str) -> Unit | None:
 
 def unit_within(heading: str) -> Unit | None:
     return _unit(_UNIT.search(heading))
+
+
+def hundredths_of(heading: str) -> tuple[str, ...]:
+    """The currencies that a heading such as "öre/kWh" may mean; none for any other heading."""
+    return next((codes for name, codes in _SMALL_CHANGE.items() if name.search(heading)), ())
+
+
+def kwh_within(heading: str) -> int | None:
+    """The energy that a heading names, even where its currency is unclear, as in "kr/kWh"."""
+    match = _ENERGY.search(heading)
+    return (1000 if match[1] in "mM" else 1) if match else None
 
 
 def _unit(match: re.Match[str] | None) -> Unit | None:

@@ -1,7 +1,19 @@
 """One tolerant reader for the tables that people save: prices, demand history, SCADA exports."""
 
 from setpointd_adapters.tables.numbers import read_numbers
-from setpointd_adapters.tables.table import Spelling, Table, read_table
-from setpointd_adapters.tables.times import instants_of, read_stamps
+from setpointd_adapters.tables.stamps import read_stamps, time_cells
+from setpointd_adapters.tables.table import Spelling, Table, folded, name_and_unit, read_table
+from setpointd_adapters.tables.times import instants_of, named_clock
 
-__all__ = ["Spelling", "Table", "instants_of", "read_numbers", "read_stamps", "read_table"]
+__all__ = [
+    "Spelling",
+    "Table",
+    "folded",
+    "instants_of",
+    "name_and_unit",
+    "named_clock",
+    "read_numbers",
+    "read_stamps",
+    "read_table",
+    "time_cells",
+]

@@ -3,6 +3,7 @@
 import math
 import re
 
+from setpointd_adapters.tables.grids import Numeric
 from setpointd_adapters.tables.table import Spelling, Table
 
 _PLAIN = str.maketrans(
@@ -19,7 +20,7 @@ _NUMBER = {
 
 def read_numbers(table: Table, cells: list[str], spelling: Spelling) -> list[float | None]:
     """A value per cell, and None for whatever is not a number."""
-    plain = {cell: _plain(cell) for cell in dict.fromkeys(cells)}
+    plain = {cell: _plain(cell) for cell in {c for c in cells if type(c) is not Numeric}}
     fitting = {
         mark: {cell for cell, text in plain.items() if pattern.fullmatch(text)}
         for mark, pattern in _NUMBER.items()
@@ -27,8 +28,8 @@ def read_numbers(table: Table, cells: list[str], spelling: Spelling) -> list[flo
     mark = spelling.decimal or _decimal_mark(table, cells, fitting, spelling)
     group = "," if mark == "." else "."
     values = {c: float(plain[c].replace(group, "").replace(mark, ".")) for c in fitting[mark]}
-    finite = {cell: value for cell, value in values.items() if math.isfinite(value)}
-    return [finite.get(cell) for cell in cells]
+    found = (float(cell) if type(cell) is Numeric else values.get(cell) for cell in cells)
+    return [value if value is not None and math.isfinite(value) else None for value in found]
 
 
 def _plain(cell: str) -> str:
@@ -60,6 +61,6 @@ def _decimal_mark(
         raise table.mistake(
             row,
             f"the mark in {cells[row]!r} may stand for decimals or for thousands; "
-            f'set {spelling.key_prefix}decimal to "." or ","',
+            f'set {spelling.key("decimal")} to "." or ","',
         )
     return "."

@@ -1,19 +1,22 @@
-"""Finds a table's header and delimiter, and splits its rows into cells."""
+"""Finds the table in a file: its titles, its header, a row of units, and the rows of values."""
 
-import csv
-import io
-from collections.abc import Callable
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from setpointd_adapters.errors import UserError
-from setpointd_adapters.tables.text import read_text
+from setpointd_adapters.tables.clocks import is_time
+from setpointd_adapters.tables.grids import Grid, Row, read_grids
 
-_DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
-_SUMMARIES = ("total", "sum", "average")
+_SUMMARIES = ("total", "sum", "average", "mean", "min", "max", "summa", "summe", "totalt")
+_VALUE = re.compile(r"[-+\u2212(€$£ ]{0,3}[.,]?\d[\d.,' ]{0,40}(e[-+]?\d+)?[-)€$£ ]{0,3}", re.I)
+_BRACKETS = re.compile(r"(.{0,200}?) ?[(\[]([^()\[\]]*)[)\]]")
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,68 +25,147 @@ class Spelling:
 
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
-    key_prefix: str = ""  # Put before a setting's name in messages, such as "prices.".
+    key_prefix: str = ""  # Put before a setting's name in messages: "prices.", or "--".
+
+    def key(self, name: str) -> str:
+        return self.key_prefix + (name.replace("_", "-") if self.key_prefix == "--" else name)
 
 
 @dataclass(frozen=True, slots=True)
 class Table:
     path: Path
     delimiter: str
-    header: list[str]  # In lower case, with single spaces.
+    titles: str  # What stands above the header.
+    header: list[str]  # Folded, as are the units.
+    units: list[str]  # From a row under the header, or else from brackets in the heading.
     rows: list[list[str]]
     lines: list[int]  # Each row's line in the file.
 
     def column(self, index: int) -> list[str]:
-        return [row[index].strip() if index < len(row) else "" for row in self.rows]
+        return [row[index] if index < len(row) else "" for row in self.rows]
+
+    def time_columns(self) -> list[int]:
+        """By what the first row holds, whatever the headings say."""
+        return _times_in(self.rows[0]) if self.rows else []
 
     def mistake(self, row: int, text: str) -> UserError:
         return UserError(f"{self.path}, line {self.lines[row]}: {text}.")
 
 
+class _Find(NamedTuple):
+    grid: Grid
+    head: list[Row]
+    header: int | None  # A place in `head`.
+    body: int
+
+
+def folded(text: str) -> str:
+    """As headings are compared: in lower case, with single spaces."""
+    return " ".join(unicodedata.normalize("NFKC", text).lower().split())
+
+
+def name_and_unit(heading: str) -> tuple[str, str]:
+    match = _BRACKETS.fullmatch(heading)
+    return (match[1], match[2].strip()) if match else (heading, "")
+
+
 def read_table(path: Path, is_header: Callable[[list[str]], bool], expected: str) -> Table:
-    """The rows under the first line that `is_header` accepts; `expected` describes that line."""
-    stream = io.StringIO(read_text(path), newline=None)
-    for number, line in enumerate(islice(stream, _MOST_TITLE_LINES), start=1):
-        for delimiter in _DELIMITERS:
-            header = _headings(line, delimiter)
-            if is_header(header):
-                table = Table(path, delimiter, header, [], [])
-                _fill(table, stream, number)
-                return table
-    raise UserError(f"{path}: found no header in the first {_MOST_TITLE_LINES} lines; {expected}.")
+    """The rows under the first line that `is_header` accepts; `expected` describes that line.
 
-
-def _headings(line: str, delimiter: str) -> list[str]:
-    try:
-        return _folded(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
-    except csv.Error:
-        return []
-
-
-def _folded(cells: list[str]) -> list[str]:
-    return [" ".join(cell.lower().split()) for cell in cells]
-
-
-def _fill(table: Table, stream: io.StringIO, header_line: int) -> None:
-    reader = csv.reader(stream, delimiter=table.delimiter, skipinitialspace=True)
-    width = max(index for index, name in enumerate(table.header) if name) + 1
-    try:
-        for row in reader:
-            if not "".join(row).strip() or row[0].startswith("#") or row[0].lower() in _SUMMARIES:
-                continue
-            # Files that were joined end to end repeat their header.
-            if row[0].strip().lower() == table.header[0] and _folded(row) == table.header:
-                continue
-            table.rows.append(row)
-            table.lines.append(header_line + reader.line_num)
-            if len(row) > width and "".join(row[width:]).strip():
-                raise table.mistake(
-                    -1,
-                    "more cells than the header has; if numbers have decimal commas, "
-                    "quote them or separate the columns with semicolons",
-                )
-    except csv.Error as error:
+    Without such a line, the table starts at the first row that holds a time and a number.
+    """
+    heads, refusals = [], []
+    for grid in read_grids(path):
+        try:
+            heads.append((grid, [r for r in islice(grid.rows, _MOST_TITLE_LINES) if any(r.cells)]))
+        except UserError as refusal:
+            if grid.sheet:
+                raise
+            refusals.append(refusal)  # It may be the wrong delimiter.
+    finds = [find for each in heads if (find := _by_header(*each, is_header))]
+    finds = finds or [find for each in heads[::-1] if (find := _by_content(*each))]
+    if not finds:
+        raise next(iter(refusals), None) or UserError(
+            f"{path}: found no header in the first {_MOST_TITLE_LINES} lines; {expected}."
+        )
+    if len(finds) > 1 and finds[0].grid.sheet:
+        first, second = (find.grid.sheet for find in finds[:2])
         raise UserError(
-            f"{table.path}, line {header_line + reader.line_num}: not valid CSV ({error}); "
-            "look for an unclosed quote on or above this line."
-        ) from None
+            f"{path}: the sheets {first!r} and {second!r} could both be meant; hide or remove one."
+        )
+    return _table(path, min(finds, key=lambda find: find.body))
+
+
+def _by_header(grid: Grid, head: list[Row], is_header: Callable[[list[str]], bool]) -> _Find | None:
+    for place, (_, cells) in enumerate(head):
+        # A title such as "Date;2022-11-07" is no header.
+        if is_header([folded(cell) for cell in cells]) and not _times_in(cells):
+            return _Find(grid, head, place, place + 1)
+    return None
+
+
+def _by_content(grid: Grid, head: list[Row]) -> _Find | None:
+    body = next((place for place, row in enumerate(head) if _has_values(row.cells)), None)
+    if body is None:
+        return None
+    cells = head[body].cells
+    times = _times_in(cells)
+    while body and _times_in(head[body - 1].cells) == times:  # The first values may be gaps.
+        body -= 1
+    last = max(index for index, cell in enumerate(cells) if cell)
+    header = None
+    for place in range(body - 1, max(body - 3, -1), -1):  # A header, and perhaps its units.
+        above = head[place].cells
+        if not any(above[max(last, 1) :]) or _times_in(above):
+            break
+        header = place
+    return _Find(grid, head, header, body if header is None else header + 1)
+
+
+def _has_values(cells: list[str]) -> bool:
+    times = set(_times_in(cells))
+    return bool(times) and any(_VALUE.fullmatch(c) for n, c in enumerate(cells) if n not in times)
+
+
+def _times_in(cells: list[str]) -> list[int]:
+    first = next((index for index, cell in enumerate(cells) if cell), 0)
+    return [index for index, cell in enumerate(cells) if is_time(cell, serial=index == first)]
+
+
+def _table(path: Path, find: _Find) -> Table:
+    above, body = find.head[: find.body], find.head[find.body :]
+    if find.header is None:
+        cells = body[0].cells
+        width = max(max(n for n, cell in enumerate(row.cells) if cell) for row in body) + 1
+        margin = next(index for index, cell in enumerate(cells) if cell)
+        header = [f"column {n + 1}" if n >= margin else "" for n in range(width)]
+    else:
+        header = [folded(cell) for cell in above.pop().cells]
+    units = [name_and_unit(heading)[1] for heading in header]
+    if body and not any(_VALUE.fullmatch(c) or is_time(c) for c in body[0].cells):
+        with suppress(IndexError):
+            for index, cell in enumerate(body.pop(0).cells):
+                units[index] = folded(cell).strip("()[] ") or units[index]
+    titles = " ".join(cell for row in above for cell in row.cells)
+    table = Table(path, find.grid.delimiter, titles, header, units, [], [])
+    _fill(table, chain(body, find.grid.rows))
+    return table
+
+
+def _fill(table: Table, rows: Iterable[Row]) -> None:
+    width = max(index for index, name in enumerate(table.header) if name) + 1
+    for line, row in rows:
+        first = next(filter(None, row), "#").lower()
+        if first.startswith("#") or first.rstrip(":") in _SUMMARIES:
+            continue
+        # Files that were joined end to end repeat their header.
+        if first in table.header[:2] and [folded(cell) for cell in row] == table.header:
+            continue
+        table.rows.append(row)
+        table.lines.append(line)
+        if table.delimiter and any(row[width:]):
+            raise table.mistake(
+                -1,
+                "more cells than the header has; if numbers have decimal commas, "
+                "quote them or separate the columns with semicolons",
+            )

@@ -1,7 +1,7 @@
 """Demand history from a table with a column of times and one or more of flows."""
 
 import re
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from functools import lru_cache
 from pathlib import Path
 
@@ -12,15 +12,19 @@ from setpointd.errors import UserError
 from setpointd_adapters.tables import (
     Spelling,
     Table,
+    folded,
     instants_of,
+    named_clock,
     read_numbers,
     read_stamps,
     read_table,
+    time_cells,
 )
 
 _TIME = re.compile(r"(time[ _]?(stamp)?|date[ _-]?time|start([ _]?time)?|date)( ?[(\[].*| [\w/]+)?")
 _UNIT = re.compile(r" ?[(\[].*")
 _EXPECTED = "begin the table with a line such as time,demand"
+_NAME_THE_CLOCK = "name it in the heading, as in `time (UTC+1)`"
 _LATEST_S = 7_258_118_400  # The year 2200.
 _UNSTATED = Spelling()
 
@@ -54,17 +58,22 @@ def _parse(path: Path, column: str | None, zone: tzinfo, spelling: Spelling) -> 
     table = read_table(path, _is_header, _EXPECTED)
     if not table.rows:
         raise UserError(f"{path}: has no rows under its header; export the history again.")
-    clock = _time_columns(table.header)
-    index = _value_column(table, column, clock)
+    by_name, by_content = _time_columns(table.header), table.time_columns()
+    clock = by_content[:2] if len(by_content) > len(by_name) else by_name
+    if not clock or clock[-1] >= len(table.header):
+        raise UserError(f"{path}: found no column of times; {_EXPECTED}.")
+    if ":" in table.column(clock[0])[0][:3]:  # The time of day stands before the date.
+        clock.reverse()
+    elif ":" not in table.column(clock[-1])[0][:3] and len(by_name) < 2:
+        clock = by_name or clock[:1]  # A start and an end.
+    index = _value_column(table, column, clock + by_content)
     values = read_numbers(table, table.column(index), spelling)
     if all(value is None for value in values):
         raise UserError(f"{path}: the column {table.header[index]!r} has no numbers; name another.")
-    cells = table.column(clock[0])
-    if len(clock) > 1:
-        pairs = zip(cells, table.column(clock[1]), strict=True)
-        cells = [f"{day} {time}" if len(time) <= 14 else time for day, time in pairs]
-    in_utc = re.search(r"\b(utc|gmt)[)\]]?$", table.header[clock[-1]])
-    times = instants_of(table, read_stamps(table, cells, spelling), UTC if in_utc else zone)
+    cells = time_cells(table, clock)
+    own = named_clock(table.header[clock[-1]], table.units[clock[-1]]) or zone
+    filled = [value is not None for value in values]
+    times = instants_of(table, read_stamps(table, cells, spelling), own, filled, _NAME_THE_CLOCK)
     for row, time_s in enumerate(times):
         if time_s is not None and not 0 <= time_s < _LATEST_S:
             raise table.mistake(row, f"{cells[row]!r} is not between 1970 and 2200; correct it")
@@ -86,7 +95,7 @@ def _value_column(table: Table, column: str | None, clock: list[int]) -> int:
     names = {index: name for index, name in enumerate(table.header) if name and index not in clock}
     if column is None and len(names) == 1:
         return next(iter(names))
-    wanted = " ".join((column or "demand").lower().split())
+    wanted = folded(column or "demand")
     found = [index for index, name in names.items() if name == wanted] or [
         index for index, name in names.items() if _UNIT.sub("", name) == wanted
     ]

@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -12,9 +13,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from setpointd.errors import UserError
 from setpointd.hydraulics.toolkit import Count, Floats, Node, Project, Time
+from setpointd_adapters.tables.text import decode, read_bytes, wide_encoding
 
 DAY_S = 86_400
 MAX_MODEL_BYTES = 200_000_000
+MAX_NODES = 200_000
+_NODE_SECTIONS = re.compile(
+    rb"\[(?:JUNCTIONS|RESERVOIRS|TANKS)\](.*?)(?=\n[ \t]*\[|\Z)", re.I | re.S
+)
+_ENTRY = re.compile(rb"\n[ \t]*[^\s;]")
 _TANK, _PUMP = 2, 2
 
 
@@ -70,19 +77,15 @@ class Model:
 
 
 def load_model(path: Path) -> Model:
-    try:
-        if path.stat().st_size > MAX_MODEL_BYTES:
-            raise UserError(f"{path}: larger than the limit of 200 MB; skeletonise the model.")
-        return parse_model(path.read_bytes(), str(path))
-    except OSError as error:
-        raise UserError(
-            f"{path}: the model cannot be read ({error.strerror}); check the path."
-        ) from None
+    return parse_model(read_bytes(path, MAX_MODEL_BYTES, "skeletonise the model"), str(path))
 
 
 @lru_cache(maxsize=4)
 def parse_model(source: bytes, name: str) -> Model:
     source = _as_epanet_reads(source)
+    # Counted in the text, since EPANET takes long to open a model of that size.
+    if sum(len(_ENTRY.findall(part)) for part in _NODE_SECTIONS.findall(source)) > MAX_NODES:
+        raise UserError(f"{name}: more than the limit of {MAX_NODES:,} nodes; skeletonise it.")
     with closing(Project(source, name)) as project:
         nodes = project.count(Count.NODES)
         junctions = nodes - project.count(Count.TANKS_AND_RESERVOIRS)
@@ -109,8 +112,8 @@ def parse_model(source: bytes, name: str) -> Model:
 
 def _as_epanet_reads(source: bytes) -> bytes:
     """EPANET takes neither UTF-16 nor old Mac line ends, and a BOM hides the first heading."""
-    if source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        source = source.decode("utf-16", errors="replace").encode()
+    if wide_encoding(source):
+        source = decode(source).encode()
     source = source.removeprefix(codecs.BOM_UTF8)
     return source if b"\n" in source else source.replace(b"\r", b"\n")
 

@@ -1,5 +1,6 @@
 """Reads a TOML file into a schema, and turns each mistake into a message with its remedy."""
 
+import re
 import tomllib
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
@@ -11,9 +12,11 @@ from pydantic_core import ErrorDetails
 
 from setpointd.errors import UserError
 from setpointd.site.schema import Site
+from setpointd_adapters.tables.text import decode, read_bytes
 
 MAX_TOML_BYTES = 2_000_000
 _MOST_MISTAKES = 8
+_BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -24,7 +27,7 @@ def load_site(path: Path) -> Site:
 
 
 def load_toml(path: Path, schema: type[_Model]) -> _Model:
-    document = _parse(path)
+    document = _parse(path, schema)
     try:
         return schema.model_validate(document, context={"folder": path.absolute().parent})
     except ValidationError as error:
@@ -57,22 +60,30 @@ def require_id(place: str, kind: str, name: str, known: Collection[str], where: 
     raise UserError(f"{place}: {where} has no {kind} {name!r}; {remedy}")
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_TOML_BYTES + 1)
-    except OSError as error:
-        raise UserError(f"{path}: cannot be read ({error.strerror}); check the path.") from None
-    if len(raw) > MAX_TOML_BYTES:
-        raise UserError(f"{path}: larger than the limit of 2 MB; is this the right file?")
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+def _parse(path: Path, schema: type[BaseModel]) -> dict[str, Any]:
+    text = decode(read_bytes(path, MAX_TOML_BYTES, "check that this is the right file"))
+    if "\\" in text and (keys := "|".join(_path_keys(schema))):
+        # Before TOML sees it, since "models\new.inp" would get a line break.
+        setting = rf"""\b(?:{keys})[ \t]*=[ \t]*(?:"[^"\n]*"|'[^'\n]*')"""
+        text = re.sub(setting, lambda found: _BACKSLASH.sub("/", found[0]), text)
     try:
         return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise UserError(f"{path}: not valid TOML: {error}; correct that line.") from None
+
+
+def _path_keys(schema: type[BaseModel]) -> set[str]:
+    keys, models = set(), [schema]
+    for model in models:
+        for name, field in model.model_fields.items():
+            models += [inner for inner in _models_in(field.annotation) if inner not in models]
+            if _holds_path(field.annotation):
+                keys.add(field.alias or name)
+    return keys
+
+
+def _holds_path(annotation: object) -> bool:
+    return annotation is Path or any(map(_holds_path, get_args(annotation)))
 
 
 def _explain(schema: type[BaseModel], document: dict[str, Any], mistake: ErrorDetails) -> str:

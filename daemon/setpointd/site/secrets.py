@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import AfterValidator
 
 from setpointd.errors import JobError
+from setpointd_adapters.tables.text import wide_encoding
 
 _MAX_BYTES = 8192
 
@@ -44,4 +45,7 @@ def _read(file: Path) -> str:
         raise JobError(f"{file} cannot be read ({error.strerror}); check its rights.") from None
     if len(content) > _MAX_BYTES:
         raise JobError(f"{file} is over {_MAX_BYTES} bytes; put the secret alone in it.")
-    return content.decode("utf-8-sig", errors="surrogateescape")
+    try:
+        return content.decode(wide_encoding(content) or "utf-8").removeprefix("\ufeff")
+    except UnicodeDecodeError:  # A guessed code page would send a wrong secret.
+        raise JobError(f"{file} is not one line of text; save it as UTF-8.") from None
