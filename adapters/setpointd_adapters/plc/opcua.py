@@ -32,6 +32,7 @@ VARIANTS = {
     NumberType.float64: ua.VariantType.Double,
 }
 _TYPES = {variant: number_type for number_type, variant in VARIANTS.items()}
+_USUAL_READS = 200  # Where a server states no limit.
 _Item = TypeVar("_Item")
 _UNREACHED = "cannot be reached", "check the url, the security and that the PLC is on"
 # These tell of a wrong tag or missing rights. Any other status is the value's quality.
@@ -99,7 +100,7 @@ class OpcUaConnection:
         most_writes: int,
     ) -> None:
         self._client = client
-        self._namespaces = namespaces
+        self.namespaces = namespaces
         self._max_ages_s = max_ages_s
         self._most_reads = most_reads
         self._most_writes = most_writes
@@ -131,10 +132,24 @@ class OpcUaConnection:
                     if not status.is_good():
                         raise PlcError(f"the write of {node} was refused ({status.name})")
 
+    async def children(self, parent: ua.NodeId) -> list[ua.ReferenceDescription]:
+        kinds = ua.NodeClass.Object | ua.NodeClass.Variable
+        with _failing(f"browsing {parent.to_string()} failed", "check the link"):
+            node = self._client.get_node(parent)
+            return await node.get_children_descriptions(nodeclassmask=kinds)
+
+    async def attributes(self, ids: list[ua.NodeId], which: ua.AttributeIds) -> list[ua.DataValue]:
+        """As the server gives them, good or bad."""
+        replies: list[ua.DataValue] = []
+        for chunk in _chunks(ids, self._most_reads or _USUAL_READS):
+            with _failing(f"the read of {chunk[0].to_string()} failed", "check the link"):
+                replies += await self._client.uaclient.read_attributes(chunk, which)
+        return replies
+
     def _write_value(self, node: Node, variant: ua.Variant) -> ua.WriteValue:
         # The bare value: Siemens and Kepware servers refuse a timestamp or a status.
         return ua.WriteValue(
-            NodeId=node_id(node, self._namespaces),
+            NodeId=node_id(node, self.namespaces),
             AttributeId=ua.AttributeIds.Value,
             Value=ua.DataValue(variant, StatusCode=None),
         )
@@ -142,7 +157,7 @@ class OpcUaConnection:
     async def _variants(self, addresses: Sequence[Node]) -> dict[Node, ua.Variant]:
         held: dict[Node, ua.Variant] = {}
         for chunk in _chunks(list(dict.fromkeys(n.whole for n in addresses)), self._most_reads):
-            ids = [node_id(node, self._namespaces) for node in chunk]
+            ids = [node_id(node, self.namespaces) for node in chunk]
             with _failing(f"the read of {chunk[0]} failed", "check the link"):
                 replies = await self._client.uaclient.read_attributes(ids, ua.AttributeIds.Value)
                 held |= {n: _numeric(n, reply) for n, reply in zip(chunk, replies, strict=True)}

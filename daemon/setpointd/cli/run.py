@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 def run(
     site_files: Annotated[list[Path], typer.Argument(metavar="SITE...", help="Site files (TOML).")],
     once: Annotated[bool, typer.Option("--once", help="Do what is due now, then exit.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Plan from now on, list the writes, and make none.")
+    ] = False,
 ) -> None:
     """Run the daemon: plan each day, write the plan to the PLCs, and serve the page."""
     import asyncio
@@ -29,6 +32,10 @@ def run(
     sites = [load_site(path) for path in site_files]
     for site in sites:
         check_model(site)
+    if dry_run:
+        for site in sites:
+            _rehearse(site)
+        return
     if not once:
         _run_forever(sites)
         return
@@ -42,6 +49,19 @@ def run(
     # The log has already told each failure.
     if errors := [cycle.error for cycle in cycles if cycle.error is not None]:
         raise typer.Exit(2 if any(isinstance(error, UserError) for error in errors) else 1)
+
+
+def _rehearse(site: "Site") -> None:
+    from setpointd.cli.summary import summarise
+    from setpointd.service.clock import SystemClock
+    from setpointd.service.commissioning.dry_run import list_writes, plan_from_now
+
+    now = SystemClock().now()
+    outcome = plan_from_now(site, now)
+    if outcome.refusal:
+        print(f"Warning: {outcome.refusal}")
+    print(summarise(outcome.plan), flush=True)
+    print("\n".join(list_writes(site, outcome.plan, now)))
 
 
 def _run_forever(sites: "list[Site]") -> None:

@@ -1,13 +1,13 @@
 """Tries everything that a site depends on, read-only, and goes on past a failure."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 
 from setpointd.errors import JobError, UserError
 from setpointd.planning.horizon import Horizon
+from setpointd.service.commissioning.probe import probe
 from setpointd.service.demand import expected_demand
-from setpointd.service.plant import probe
 from setpointd.service.prices import day_prices
 from setpointd.site.demand import demand_factors
 from setpointd.site.problem import check_model
@@ -16,7 +16,7 @@ from setpointd.site.schema import Site
 
 def checkup(site: Site, now: datetime) -> Iterator[str | JobError | UserError]:
     yield f"Site file: {site.path} is valid."
-    checks: list[Callable[[], list[str]]] = [
+    checks: list[Callable[[], Sequence[str | JobError]]] = [
         lambda: check_model(site),
         lambda: _prices(site, now),
         lambda: asyncio.run(probe(site)) if site.plcs else ["PLCs: none; `run` needs one."],

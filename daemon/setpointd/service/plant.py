@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from setpointd.planning.plan import PlantState
 from setpointd.service import staged
 from setpointd.service.links import Link, open_link, read_remote, read_tags, wiring
-from setpointd.service.zone_readings import check_meters, describe_zone, setpoint_meter
+from setpointd.service.zone_readings import check_meters, setpoint_meter
 from setpointd.site.schema import Site
-from setpointd.site.staging import State, in_order
+from setpointd.site.staging import State
 from setpointd.site.tags import Tag
 from setpointd_adapters.plc.addresses import Register
 from setpointd_adapters.plc.connection import BadReadingError, PlcError
@@ -74,27 +74,9 @@ async def read_plant(site: Site) -> PlantState:
     for plc, tags in wiring(site):
         async with open_link(plc) as link:
             values = await read_tags(link, _measured(tags))
-            _check(site, values)
+            check_readings(site, values)
         readings |= values
     return _state(readings)
-
-
-async def probe(site: Site) -> list[str]:
-    """Reads every configured tag, and tells what it found."""
-    lines = []
-    for plc, tags in wiring(site) if site.plcs else []:
-        async with open_link(plc) as link:
-            values = await read_tags(link, tags)
-            _check(site, values)
-        lines.append(f"PLC {plc.name} at {plc.url}: read {len(tags)} tags")
-        lines += [_describe_tank(name, values) for name in plc.tanks]
-        lines += describe_zone(site.tankless, values) if site.tankless else []
-        lines += [_describe_pump(name, values, "L/s" if plc.zone else "m") for name in plc.pumps]
-        lines += _describe_plc(values)
-        lines += _address_warnings(tags)
-    wired = {name for plc in site.plcs for name in plc.tanks}
-    unread = [tank.id for tank in site.tanks if wired and tank.id not in wired]
-    return lines + [f"Tank {name} has no level tag; plans take the model's" for name in unread]
 
 
 def check_numbers(values: dict[Tag, float]) -> None:
@@ -132,14 +114,15 @@ def _sift(
         try:
             if isinstance(reading, BadReadingError):
                 raise reading
-            _check(site, {tag: reading})
+            check_readings(site, {tag: reading})
             sound[tag] = reading
         except PlcError as error:
             doubts[tag] = str(error)
     return sound, doubts
 
 
-def _check(site: Site, values: dict[Tag, float]) -> None:
+def check_readings(site: Site, values: dict[Tag, float]) -> None:
+    """Raises `PlcError` for a value that the daemon would not believe."""
     check_numbers(values)
     if site.tankless:
         check_meters(site.tankless, values)
@@ -159,41 +142,3 @@ def _check(site: Site, values: dict[Tag, float]) -> None:
 
 def _suspects(tag: Tag) -> str:
     return "the address, type and word_order" if isinstance(tag.address, Register) else "the tag"
-
-
-def _describe_tank(name: str, values: dict[Tag, float]) -> str:
-    own = [(tag.kind, tag.to_metres(v)) for tag, v in values.items() if tag.owner == name]
-    curve = [metres for kind, metres in own if kind == "curve"]
-    span = f", curve {min(curve):.2f} to {max(curve):.2f} m" if curve else ""
-    return f"Tank {name}: level {dict(own)['level']:.2f} m{span}"
-
-
-def _describe_pump(name: str, values: dict[Tag, float], unit: str) -> str:
-    own = {tag.kind: tag.to_metres(v) for tag, v in values.items() if tag.owner == name}
-    state = "no running tag" if "running" not in own else "running" if own["running"] else "stopped"
-    if "speed" in own:
-        state = f"speed {own['speed']:.2f}, {state}"
-    warning = "" if own["start"] > own["stop"] else "; warning: start is not above stop"
-    band = f"start {own['start']:.2f} {unit}, stop {own['stop']:.2f} {unit}"
-    return f"Pump {name}: {band}, {state}{warning}"
-
-
-def _describe_plc(values: dict[Tag, float]) -> list[str]:
-    own = {tag.kind: value for tag, value in values.items()}
-    lines = [f"Switch: {'remote' if own['remote'] else 'local'}"] if "remote" in own else []
-    if "state" in own:
-        state = {s.value: s.name for s in State}.get(int(own["state"]), "unknown")
-        order = enumerate(in_order(values))
-        places = ", ".join(f"{at} {tag.meaning}" for at, tag in order if not tag.slot)
-        lines.append(f"Function block: {state.lower().replace('_', ' ')}; values at {places}")
-    return lines
-
-
-def _address_warnings(tags: list[Tag]) -> list[str]:
-    firsts = {"holding": 40001, "input": 30001, "discrete": 10001}
-    for tag in tags:
-        if isinstance(at := tag.address, Register) and at.table in firsts:
-            number = at.number - firsts[at.table]
-            if 0 <= number < 9999:
-                return [f"Warning: if {at} is a manual's number, write {at.table}:{number}"]
-    return []

@@ -38,12 +38,13 @@ def _ordered(bounds: list[float]) -> list[float]:
     return bounds
 
 
+_Curve = Annotated[str | list[str], PlainValidator(_curve, json_schema_input_type=str | list[str])]
 _Bounds = Annotated[list[float], AfterValidator(_ordered)]
 
 
 class TankTags(Section):
     level: Name
-    curve: Annotated[str | list[str], PlainValidator(_curve)] | None = None
+    curve: _Curve | None = None
     curve_bounds_m: _Bounds | None = None
     offset: float = 0.0
     scale: float = Field(default=1.0, gt=0)
@@ -52,7 +53,7 @@ class TankTags(Section):
 class ZoneTags(Section):
     flow: Name
     pressure: Name
-    curve: Annotated[str | list[str], PlainValidator(_curve)]
+    curve: _Curve
     flow_scale: float = Field(default=1.0, gt=0)
     pressure_scale: float = Field(default=1.0, gt=0)
 
@@ -89,7 +90,7 @@ class PlcSection(Secured):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self._check_url()
+        self.check_url()
         modbus = self.protocol == "modbus"
         foreign = set(Secured.model_fields) if modbus else {"unit_id", "word_order", "running_type"}
         for key in sorted(foreign & self.model_fields_set):
@@ -110,7 +111,7 @@ class PlcSection(Secured):
             raise ValueError("it has no tags; add a [plcs.tanks.ID] table")
         return self
 
-    def _check_url(self) -> None:
+    def check_url(self) -> None:
         scheme, port = _SCHEMES[self.protocol]
         try:
             sound = urlsplit(self.url).scheme == scheme and all(self.endpoint)

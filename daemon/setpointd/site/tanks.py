@@ -17,7 +17,8 @@ def _hourly(value: object) -> object:
     return value
 
 
-Hourly = Annotated[list[float], BeforeValidator(_hourly)]
+_Written = float | Annotated[list[float], Field(min_length=24, max_length=24)]
+Hourly = Annotated[list[float], BeforeValidator(_hourly, json_schema_input_type=_Written)]
 _Speed = Annotated[float, Field(ge=0.1, le=2)]
 _MOST_SPEEDS = 6
 

@@ -22,7 +22,8 @@ def _minutes(value: object) -> int:
     raise ValueError(f'{text!r} is not a time of day; write it as "06:00", up to "24:00"')
 
 
-_Minutes = Annotated[int, BeforeValidator(_minutes)]
+_Written = Annotated[str, Field(pattern=r"^(([01]?\d|2[0-3]):[0-5]\d|24:00)(:00)?$")]
+_Minutes = Annotated[int, BeforeValidator(_minutes, json_schema_input_type=_Written)]
 _Month = Annotated[int, Field(ge=1, le=12)]
 
 

@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from setpointd.errors import JobError, UserError
+from setpointd.service.commissioning.probe import probe
 from setpointd.service.delivery import DeliveryError, deliver
-from setpointd.service.plant import probe, read_plant
+from setpointd.service.plant import read_plant
 from setpointd.service.write_order import write_steps
 from setpointd.site.tags import Tag
 from setpointd.softplc import SoftPlc

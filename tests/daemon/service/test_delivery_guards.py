@@ -7,6 +7,7 @@ import pytest
 
 from setpointd.errors import UserError
 from setpointd.service import delivery, staged
+from setpointd.service.commissioning.probe import probe
 from setpointd.service.delivery import (
     DeliveryError,
     Intent,
@@ -18,7 +19,7 @@ from setpointd.service.delivery import (
 )
 from setpointd.service.holding import compare
 from setpointd.service.links import open_link, wiring
-from setpointd.service.plant import poll, probe
+from setpointd.service.plant import poll
 from setpointd.site.staging import checksum
 from setpointd.softplc import SoftPlc
 from setpointd_adapters.plc.connection import BadReadingError, PlcError

@@ -1,0 +1,1 @@
+"""Read-only aids for connecting a site to its PLCs."""
