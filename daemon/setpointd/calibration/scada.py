@@ -78,11 +78,7 @@ def read_scada(path: Path, layout: Layout, mapping: Mapping[str, str], spelling:
     for index, heading in enumerate(table.header):
         if index in clock or not heading:
             continue
-        text, unit = name_and_unit(whole := meant[index] or heading)
-        if any(folded(whole.partition(":")[2]) in known for known in ids.values()):
-            text, unit = whole, ""  # The brackets are a part of the id.
-        elif not unit or not meant[index]:
-            unit = table.units[index]
+        text, unit = _text_and_unit(meant[index], heading, table.units[index], ids)
         meter = _meter(path, layout, ids, text, bool(meant[index]))
         if meter in columns:
             raise UserError(f"{path}: two columns stand for {meter}; remove one.")
@@ -122,6 +118,17 @@ def _time_columns(table: Table, names: Collection[str]) -> list[int]:
     if named[0] in clocks or (dates and table.header[dates[0]] == "date" and dates[0] != named[0]):
         return [*dates[:1], named[0]]
     return [named[0], *clocks[:1]]
+
+
+def _text_and_unit(
+    meant: str | None, heading: str, unit: str, ids: dict[str, dict[str, str]]
+) -> tuple[str, str]:
+    """A unit in the mapping goes before the file's own."""
+    whole = meant or heading
+    text, brackets = name_and_unit(whole)
+    if brackets and any(folded(whole.partition(":")[2]) in known for known in ids.values()):
+        return whole, "" if unit == folded(brackets) else unit  # They are a part of the id.
+    return text, (meant and brackets) or unit
 
 
 def _factor(table: Table, index: int, meter: Meter, unit: str) -> float:
