@@ -94,8 +94,8 @@ def read_scada(path: Path, layout: Layout, mapping: Mapping[str, str], spelling:
     labels = (meant[clock[-1]] or "").lower(), table.header[clock[-1]], table.units[clock[-1]]
     zone = named_clock(*labels) or layout.site.zone
     stamps = read_stamps(table, time_cells(table, clock), spelling)
-    filled = np.isfinite(list(columns.values())).any(axis=0).tolist()
-    at_s = np.array(instants_of(table, stamps, zone, filled, _NAME_THE_CLOCK), dtype=float)
+    filled = [bool(count) for count in np.isfinite(list(columns.values())).sum(axis=0)]
+    at_s = np.array(instants_of(table, stamps, zone, filled, _NAME_THE_CLOCK), np.float64)
     rows = np.flatnonzero(np.isfinite(at_s))
     rows = rows[np.unique(at_s[rows], return_index=True)[1]]
     return Scada(str(path), at_s[rows], {m: v[rows] for m, v in columns.items()}, tuple(ignored))
