@@ -46,6 +46,8 @@ async def browse(link: OpcUaConnection, text: str, depth: int, count: int) -> Li
             at = child.NodeId
             if not 0 < at.NamespaceIndex < len(link.namespaces) or at.to_string() in seen:
                 continue
+            if child.NodeClass not in (ua.NodeClass.Object, ua.NodeClass.Variable):
+                continue
             if level == depth:
                 too_deep = True
                 break

@@ -133,10 +133,8 @@ class OpcUaConnection:
                         raise PlcError(f"the write of {node} was refused ({status.name})")
 
     async def children(self, parent: ua.NodeId) -> list[ua.ReferenceDescription]:
-        kinds = ua.NodeClass.Object | ua.NodeClass.Variable
         with _failing(f"browsing {parent.to_string()} failed", "check the link"):
-            node = self._client.get_node(parent)
-            return await node.get_children_descriptions(nodeclassmask=kinds)
+            return await self._client.get_node(parent).get_children_descriptions()
 
     async def attributes(self, ids: list[ua.NodeId], which: ua.AttributeIds) -> list[ua.DataValue]:
         """As the server gives them, good or bad."""

@@ -86,6 +86,15 @@ def check_numbers(values: dict[Tag, float]) -> None:
             raise PlcError(f"{tag} reads {value}, which is no number; check {_suspects(tag)}")
 
 
+def believable_levels_m(max_level_m: float) -> tuple[float, float]:
+    """The limit is the operator's, and the tank itself may be a good deal taller."""
+    return -_SENSOR_DRIFT_M, max(2 * max_level_m, max_level_m + 5)
+
+
+def looks_swapped(tag: Tag, value: float) -> bool:
+    return isinstance(tag.address, Register) and 0 < abs(value) < _SWAPPED_BELOW
+
+
 def _measured(tags: list[Tag]) -> list[Tag]:
     return [tag for tag in tags if tag.kind in ("level", "running", "flow", "power", "pressure")]
 
@@ -130,10 +139,8 @@ def check_readings(site: Site, values: dict[Tag, float]) -> None:
     for tag, value in values.items():
         if tag.kind != "level":
             continue
-        # The limit is the operator's, and the tank itself may be a good deal taller.
-        highest_m = max(2 * limits_m[tag.owner], limits_m[tag.owner] + 5)
-        swapped = isinstance(tag.address, Register) and 0 < abs(value) < _SWAPPED_BELOW
-        if swapped or not -_SENSOR_DRIFT_M <= tag.to_metres(value) <= highest_m:
+        lowest_m, highest_m = believable_levels_m(limits_m[tag.owner])
+        if looks_swapped(tag, value) or not lowest_m <= tag.to_metres(value) <= highest_m:
             raise PlcError(
                 f"{tag} reads {value:g}, or {tag.to_metres(value):g} m, which is no plausible "
                 f"level (0 to {highest_m:g} m); check the sensor, scale, offset, {_suspects(tag)}"

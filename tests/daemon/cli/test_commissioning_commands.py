@@ -27,7 +27,7 @@ def test_a_dry_run_on_the_soft_plc_leaves_no_trace(tmp_path):
             server.send_signal(signal.SIGTERM)
     assert server.returncode == 0
     assert lines == again
-    old_m, new_m = site.tanks[0].baseline_curve_m[20], plan.tanks[0].curve_m[20]
+    old_m, new_m = site.tanks[0].baseline_curve_m[20], plan.tanks[0].slots_m[20]
     (row,) = [line for line in lines if "Tower set-point 20:00" in line]
     assert row.endswith(f"{old_m:.3f} m -> {new_m:.3f} m")
     assert set(tmp_path.rglob("*")) == files

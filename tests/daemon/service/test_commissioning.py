@@ -1,4 +1,5 @@
 import pytest
+from asyncua import Server
 
 from setpointd.service.commissioning.probe import probe
 from setpointd.service.commissioning.variables import list_variables
@@ -64,3 +65,16 @@ async def test_browsing_gives_ids_to_paste_within_its_bounds(tmp_path):
     assert len(level) == 3
     assert sum("read, write" in line for line in some) == 3
     assert "raise --limit" in some[-1]
+
+
+async def test_browsing_follows_folders_to_its_depth_and_keeps_text_harmless(tmp_path):
+    plc, server = site_with(tmp_path, OPCUA).plcs[0], Server()
+    await server.init()
+    server.set_endpoint(plc.url)
+    index = await server.register_namespace("urn:deep")
+    block = await (await server.nodes.objects.add_folder(index, "PLC")).add_object(index, "DB1")
+    await block.add_variable(f"ns={index};i=77", "Note", "a\x1b[2J")
+    async with server:
+        shallow, deep = [await list_variables(plc, "", depth, 10) for depth in (2, 3)]
+    assert "raise --depth" in shallow[1]
+    assert deep[-1].split() == ["nsu=urn:deep;i=77", "String", "read", "a?[2J", "PLC/DB1/Note"]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from setpointd.service.commissioning.listing import in_units
 from setpointd.service.links import Link
+from setpointd.service.plant import believable_levels_m, looks_swapped
 from setpointd.site.practice import todays_value
 from setpointd.site.schema import Site
 from setpointd.site.tags import Tag
@@ -15,15 +16,13 @@ from setpointd_adapters.plc.numbers import NumberType
 _MANUALS_FIRST = {"holding": 40001, "input": 30001, "discrete": 10001}
 _TYPES = ("float32", "int16", "uint16", "int32", "float64")
 _SCALES = (1, 10, 100, 1000)
-_NOISE = 5e-7  # A float made of the wrong words is mostly huge, or next to nothing.
 
 
 def plausible(site: Site, tag: Tag, value: float) -> bool:
     span = _span(site, tag)
     if span is None:
         return True
-    noise = isinstance(tag.address, Register) and 0 < abs(value) < _NOISE
-    return not noise and span[0] <= tag.to_metres(value) <= span[1]
+    return not looks_swapped(tag, value) and span[0] <= tag.to_metres(value) <= span[1]
 
 
 async def likely_causes(site: Site, link: Link, tag: Tag, value: float | None) -> list[str]:
@@ -65,9 +64,9 @@ def _span(site: Site, tag: Tag) -> tuple[float, float] | None:
     if tag.kind in ("flow", "power"):
         return -10, 1e5
     for tank in site.tanks:
-        top_m = max(2 * tank.max_level_m, tank.max_level_m + 5)
+        floor_m, top_m = believable_levels_m(tank.max_level_m)
         if tag.kind == "level" and tag.owner == tank.id:
-            return -0.25, top_m
+            return floor_m, top_m
         of_pump = tag.kind in ("start", "stop") and any(p.id == tag.owner for p in tank.pumps)
         if of_pump or (tag.kind == "curve" and tag.owner == tank.id):
             reach_m = 3 * top_m + abs(todays_value(site, tag))
