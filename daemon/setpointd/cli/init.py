@@ -18,8 +18,8 @@ def init(
     timezone: Annotated[str, typer.Option(help="The site's, such as Europe/Stockholm.")] = "UTC",
 ) -> None:
     """Write a first site file from an EPANET model. Never overwrites."""
-    from datetime import date
-    from zoneinfo import available_timezones
+    from datetime import datetime
+    from zoneinfo import ZoneInfo, available_timezones
 
     from setpointd.hydraulics.model import load_model
     from setpointd.survey.draft import Draft
@@ -41,7 +41,8 @@ def init(
     for heading, notes in (("Guessed", guesses(draft)), ("Left alone", draft.left_alone)):
         if notes:
             print(f"{heading}:", *notes, sep="\n  ")
-    print(f"Next: setpointd plan {shlex.quote(str(out))} --date {date.today()}")
+    today = datetime.now(ZoneInfo(timezone)).date()
+    print(f"Next: setpointd plan {shlex.quote(str(out))} --date {today}")
 
 
 def _require_new(out: Path) -> None:
