@@ -59,7 +59,8 @@ def _parse(path: Path, zone: tzinfo, unit: Unit | None, spelling: Spelling) -> P
             raise table.mistake(
                 0, f"{cell!r} is not a number; write it alone, or check {spelling.key('decimal')}"
             )
-    starts, lengths = _times(table, zone, spelling, [price is not None for price in prices])
+    filled = {row for row, price in enumerate(prices) if price is not None}
+    starts, lengths = _times(table, zone, spelling, filled)
     rows = _row_by_start(table, starts, spelling)
     ordered = sorted(rows)
     # Rows without a price still show how long their neighbours are.
@@ -138,7 +139,7 @@ def _time_columns(table: Table) -> tuple[list[int], list[int]]:
 
 
 def _times(
-    table: Table, zone: tzinfo, spelling: Spelling, filled: list[bool]
+    table: Table, zone: tzinfo, spelling: Spelling, filled: set[int]
 ) -> tuple[list[int | None], list[int]]:
     """Each row's start, and its length if the file states ends."""
     columns, end_columns = _time_columns(table)

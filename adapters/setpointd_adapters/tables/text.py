@@ -24,8 +24,7 @@ def read_bytes(path: Path, most_bytes: int, if_larger: str) -> bytes:
             )
         if status.st_size <= most_bytes:
             with path.open("rb") as file:
-                if len(raw := file.read(most_bytes + 1)) <= most_bytes:
-                    return raw
+                return file.read(status.st_size)
     except (OSError, ValueError) as error:
         reason = error.strerror if isinstance(error, OSError) else "not a file's name"
         raise UserError(f"{path}: cannot be read ({reason}); check the path.") from None

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container
 from datetime import datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 from zoneinfo import ZoneInfo
@@ -28,9 +28,9 @@ def named_clock(*labels: str) -> tzinfo | None:
 
 
 def instants_of(
-    table: Table, stamps: list[Stamp], zone: tzinfo, filled: Sequence[bool], name_the_clock: str
+    table: Table, stamps: list[Stamp], zone: tzinfo, filled: Container[int], name_the_clock: str
 ) -> list[int | None]:
-    """Seconds since 1970 for each row; None for a row, not `filled`, at a time the clocks skip.
+    """Seconds since 1970 for each row; None for a skipped time, which `filled` rows refuse.
 
     A time without an offset is on the clock of `zone`. Where that clock shows a time twice, the
     order of the rows tells which is which. `name_the_clock` says how to give another `zone`.
@@ -46,7 +46,7 @@ def instants_of(
             offset = before if before >= after else None
             if before > after:
                 repeated[wall // DAY_S].append(row)
-            elif before < after and filled[row]:
+            elif before < after and row in filled:
                 raise table.mistake(
                     row,
                     f"the clocks of {zone} skip this time; remove the row, or if the file keeps "

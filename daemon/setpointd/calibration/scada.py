@@ -1,5 +1,6 @@
 """Measurements as columns on one time axis, and the reader of a SCADA export."""
 
+import logging
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +39,7 @@ _FACTORS = {
 _NAME_THE_CLOCK = 'name it, as in --column "time=time (UTC+1)"'
 _STATES = dict.fromkeys(("on", "true", "open", "running"), "1")
 _STATES |= dict.fromkeys(("off", "false", "closed", "stopped"), "0")
+_log = logging.getLogger(__name__)
 _LARGEST = 1e7  # Historians mark a bad reading with a huge number.
 
 
@@ -94,8 +96,16 @@ def read_scada(path: Path, layout: Layout, mapping: Mapping[str, str], spelling:
     labels = (meant[clock[-1]] or "").lower(), table.header[clock[-1]], table.units[clock[-1]]
     zone = named_clock(*labels) or layout.site.zone
     stamps = read_stamps(table, time_cells(table, clock), spelling)
-    filled = [bool(count) for count in np.isfinite(list(columns.values())).sum(axis=0)]
-    at_s = np.array(instants_of(table, stamps, zone, filled, _NAME_THE_CLOCK), np.float64)
+    at_s = np.array(instants_of(table, stamps, zone, (), _NAME_THE_CLOCK), np.float64)
+    # Many loggers keep no summer time. A fit compares readings of one moment, so it can go on.
+    for row in np.flatnonzero(np.isnan(at_s))[:1]:
+        skipped = f"the clocks of {zone} skip this time, so it is left out"
+        _log.warning(
+            "%s",
+            table.mistake(
+                int(row), f"{skipped}; if the file keeps another clock, {_NAME_THE_CLOCK}"
+            ),
+        )
     rows = np.flatnonzero(np.isfinite(at_s))
     rows = rows[np.unique(at_s[rows], return_index=True)[1]]
     return Scada(str(path), at_s[rows], {m: v[rows] for m, v in columns.items()}, tuple(ignored))

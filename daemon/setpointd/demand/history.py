@@ -72,7 +72,7 @@ def _parse(path: Path, column: str | None, zone: tzinfo, spelling: Spelling) -> 
         raise UserError(f"{path}: the column {table.header[index]!r} has no numbers; name another.")
     cells = time_cells(table, clock)
     own = named_clock(table.header[clock[-1]], table.units[clock[-1]]) or zone
-    filled = [value is not None for value in values]
+    filled = {row for row, value in enumerate(values) if value is not None}
     times = instants_of(table, read_stamps(table, cells, spelling), own, filled, _NAME_THE_CLOCK)
     for row, time_s in enumerate(times):
         if time_s is not None and not 0 <= time_s < _LATEST_S:

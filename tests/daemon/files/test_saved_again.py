@@ -71,10 +71,14 @@ def kind(request, layout):
 
 
 @pytest.mark.parametrize("way", [*TABLE_WAYS, *AMBIGUOUS_WAYS])
-def test_a_table_gives_the_same_or_names_the_ambiguity(tmp_path, kind, way):
+def test_a_table_gives_the_same_or_names_the_ambiguity(tmp_path, caplog, kind, way):
     table, read = kind
     if way in TABLE_WAYS:
         assert read(saved(tmp_path, TABLE_WAYS[way](table))) == pairs(table)
+    elif way == "no summer time" and read.__name__ == "scada":
+        read(saved(tmp_path, AMBIGUOUS_WAYS[way][0](table)))
+        assert "skip this time" in caplog.text
+        assert "--column" in caplog.text
     else:
         save, named = AMBIGUOUS_WAYS[way]
         with pytest.raises(UserError, match=named):
