@@ -26,6 +26,8 @@ class Spelling:
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     key_prefix: str = ""  # Put before a setting's name in messages: "prices.", or "--".
+    timezone: str | None = None
+    unit: str | None = None
 
     def key(self, name: str) -> str:
         return self.key_prefix + (name.replace("_", "-") if self.key_prefix == "--" else name)

@@ -1,16 +1,15 @@
 """Edits an EPANET file in place: every byte that is not named stays as it was."""
 
-import codecs
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from setpointd.hydraulics.toolkit import decode
+from setpointd_adapters.tables.text import wide_encoding
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\n|\r)|[^\r\n]+")
 _WORD = re.compile(r'"[^"]*"|[^ \t\r\n\ufeff]+')
-_UTF16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 _MOST_ID_BYTES = 31
 
 
@@ -31,7 +30,7 @@ class Entry:
 
 class Inp:
     def __init__(self, raw: bytes) -> None:
-        encoding = _UTF16.get(raw[:2], "utf-8")
+        encoding = wide_encoding(raw) or "utf-8"
         self.codec = (encoding, "surrogateescape" if encoding == "utf-8" else "surrogatepass")
         self.lines: list[str] = _LINE.findall(raw.decode(*self.codec))
         self.sections: dict[str, list[Entry]] = defaultdict(list)

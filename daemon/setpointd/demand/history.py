@@ -4,6 +4,7 @@ import re
 from datetime import tzinfo
 from functools import lru_cache
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from setpointd_adapters.tables import (
 
 _TIME = re.compile(r"(time[ _]?(stamp)?|date[ _-]?time|start([ _]?time)?|date)( ?[(\[].*| [\w/]+)?")
 _UNIT = re.compile(r" ?[(\[].*")
+_FLOW = re.compile(r"(l|ml|m3)/(s|min|h|d)|gpm|mgd")
 _EXPECTED = "begin the table with a line such as time,demand"
 _NAME_THE_CLOCK = "name it in the heading, as in `time (UTC+1)`"
 _LATEST_S = 7_258_118_400  # The year 2200.
@@ -71,9 +73,17 @@ def _parse(path: Path, column: str | None, zone: tzinfo, spelling: Spelling) -> 
     if all(value is None for value in values):
         raise UserError(f"{path}: the column {table.header[index]!r} has no numbers; name another.")
     cells = time_cells(table, clock)
-    own = named_clock(table.header[clock[-1]], table.units[clock[-1]]) or zone
+    own = named_clock(table.header[clock[-1]], table.units[clock[-1]])
+    own = own or (ZoneInfo(spelling.timezone) if spelling.timezone else zone)
+    remedy = "set demand.timezone" if spelling.key_prefix == "demand." else _NAME_THE_CLOCK
+    stated = table.units[index].replace(" ", "")
+    if spelling.unit and _FLOW.fullmatch(stated) and stated != spelling.unit.lower():
+        raise UserError(
+            f"{path}: the header says {stated}, but {spelling.key('unit')} is {spelling.unit}; "
+            "set that key to the file's unit."
+        )
     filled = {row for row, value in enumerate(values) if value is not None}
-    times = instants_of(table, read_stamps(table, cells, spelling), own, filled, _NAME_THE_CLOCK)
+    times = instants_of(table, read_stamps(table, cells, spelling), own, filled, remedy)
     for row, time_s in enumerate(times):
         if time_s is not None and not 0 <= time_s < _LATEST_S:
             raise table.mistake(row, f"{cells[row]!r} is not between 1970 and 2200; correct it")

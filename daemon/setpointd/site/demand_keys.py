@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from setpointd.errors import UserError
-from setpointd.site.section import Name, Section, SitePath
+from setpointd.site.section import Name, Section, SitePath, ZoneName
 from setpointd.site.window import WEEKDAYS, Weekday
 from setpointd_adapters.tables import Spelling
 from setpointd_adapters.weather import OPEN_METEO_URL
@@ -14,7 +14,7 @@ from setpointd_adapters.webhook import is_address
 
 USUAL_UNCERTAINTY = 0.15
 _LPS = {"L/s": 1.0, "m3/h": 1 / 3.6, "m3/s": 1000.0, "m3/d": 1 / 86.4, "gpm": 0.0630902}
-_OF_A_FILE = {"path", "column", "unit", "decimal", "date_order"}
+_OF_A_FILE = {"path", "column", "unit", "decimal", "date_order", "timezone"}
 _OF_OUR_FORECAST = {"country", "latitude", "longitude", "weather_url"}
 _KEYS = {
     "model": set(),
@@ -48,6 +48,7 @@ class DemandSection(Section):
     unit: Literal["L/s", "m3/h", "m3/s", "m3/d", "gpm"] = "L/s"
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
+    timezone: ZoneName | None = None
     measurement: Name | None = None
     field: Name | None = None
     tags: dict[str, str] = {}
@@ -95,7 +96,7 @@ class DemandSection(Section):
 
     @property
     def spelling(self) -> Spelling:
-        return Spelling(self.decimal, self.date_order, key_prefix="demand.")
+        return Spelling(self.decimal, self.date_order, "demand.", self.timezone, self.unit)
 
     def pattern_day(self, day: date) -> int:
         """How many whole days into the model's patterns `day` lies."""
