@@ -16,6 +16,7 @@ from setpointd.planning.segments import segments_of
 # A snapshot costs about as much as this many nodes, plus the model's own.
 _OVERHEAD_NODES = 150
 _MOST_WORK = 9e7  # In nodes solved: about a minute.
+_FULL_TABLE_EFFORT = 0.04  # Under it, the table gets less time as well.
 _QUICK_WORK = 3e6
 _ALWAYS_AFFORDED = 3000  # Snapshots. They cost less than two replays, whatever the size.
 _OFF_THE_END_M = 0.02
@@ -65,7 +66,8 @@ def build_surrogate(gate: Gate) -> Surrogate | None:
     """None where the table would take too long to fill."""
     problem = gate.problem
     layout = gate.rigs.run(lambda rig: _layout(gate, rig))
-    most = max(_MOST_WORK / (problem.model.nodes + _OVERHEAD_NODES), _ALWAYS_AFFORDED)
+    work = _MOST_WORK * min(problem.effort / _FULL_TABLE_EFFORT, 1)
+    most = max(work / (problem.model.nodes + _OVERHEAD_NODES), _ALWAYS_AFFORDED)
     densest = 1 if layout.snapshots * problem.model.nodes < _QUICK_WORK else 3
     for sparsity in (densest, 4, 6, 8, 12, 24):
         if (thinned := replace(layout, sparsity=sparsity)).snapshots <= most:

@@ -12,7 +12,7 @@ from setpointd.survey.proposal import widest_m
 from setpointd.survey.trial import breaches
 from setpointd.survey.triggers import links_switched_by
 
-_UNCERTAINTIES = (USUAL_UNCERTAINTY, 0.1, 0.05)
+_UNCERTAINTIES = (USUAL_UNCERTAINTY, 0.1, 0.05, 0.0)  # Even none is better than a tank unminded.
 _TRIAL_WORK = 3e4  # Trials times nodes.
 _FEWEST_TRIALS, _MOST_TRIALS = 3, 30
 _LEVEL_LIMITS = ("min_level_m", "max_level_m")
@@ -50,10 +50,9 @@ def _eased(model: Model, draft: Draft, found: Sequence[Finding]) -> Draft:
     if wider != draft:
         return wider
     # Only a breach under uncertain demand has anything to gain from less of it.
-    if all("demand.uncertainty" in finding.text for finding in found):
-        steps = (*_UNCERTAINTIES, 0.0) if len(draft.tanks) == 1 else _UNCERTAINTIES
-        if lower := [share for share in steps if share < draft.uncertainty]:
-            return replace(draft, uncertainty=lower[0])
+    lower = [share for share in _UNCERTAINTIES if share < draft.uncertainty]
+    if lower and all("demand.uncertainty" in finding.text for finding in found):
+        return replace(draft, uncertainty=lower[0])
     worst = _worst(on_levels or found)
     gone = tanks[worst.subject] if on_levels else min(draft.steered, key=_confidence)
     reason = f"in a trial, {worst.text} ({worst.limit})"

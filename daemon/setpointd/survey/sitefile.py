@@ -32,8 +32,8 @@ def guesses(draft: Draft) -> list[str]:
     if draft.uncertainty < USUAL_UNCERTAINTY:
         lines.append(
             f"uncertainty is lowered from {USUAL_UNCERTAINTY:g} to {draft.uncertainty:g}, as the "
-            f"limits failed a trial with more. Demand more than {100 * draft.uncertainty:g} % off "
-            "the model's may take a tank past them."
+            f"limits failed a trial with more. Demand that is off the model's by more than "
+            f"{100 * draft.uncertainty:g} % may take a tank past them."
         )
     return lines
 

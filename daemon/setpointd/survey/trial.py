@@ -22,6 +22,7 @@ from setpointd.survey.draft import Draft
 from setpointd.survey.sitefile import render
 
 _DAY = date(2026, 1, 14)  # Any day of 24 hours: the patterns begin anew on each.
+_PLAIN_PLANS = 2  # Today's practice within the guards, and full tanks.
 
 
 def breaches(draft: Draft, folder: Path) -> Sequence[Finding]:
@@ -31,7 +32,7 @@ def breaches(draft: Draft, folder: Path) -> Sequence[Finding]:
         gate = Gate(problem, rigs)
         week = None if gate.proven else Week(gate)
         failures, admission = [], None
-        for settings in last_resorts(gate)[:2]:  # Today's within the guards, and full tanks.
+        for settings in last_resorts(gate)[:_PLAIN_PLANS]:
             if not (found := _screen(gate, week, settings)):
                 admission = admission or _admission(gate)
                 found = admission.consider([settings])[0].breaches

@@ -130,7 +130,8 @@ def search_in_epanet(
 
     candidates = _EPANET_WORK * gate.problem.effort / (gate.problem.model.nodes + 150)
     candidates /= 3 if week else 1
-    generations = int(np.clip(candidates / EPANET_POPULATION, 8, 150))
+    fewest = np.clip(200 * gate.problem.effort, 2, 8)
+    generations = int(np.clip(candidates / EPANET_POPULATION, fewest, 150))
     operators = Operators(
         partial(_mate, genome), partial(_mutate, genome), lambda group: gate.rigs.map(score, group)
     )
