@@ -12,6 +12,7 @@ from setpointd.cli import (
     check,
     consent,
     demo,
+    example,
     forecast,
     init,
     plan,
@@ -33,6 +34,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
+    example.example,
     init.init,
     check.check,
     prices.prices,

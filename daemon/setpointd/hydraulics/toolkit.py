@@ -84,13 +84,16 @@ class EpanetError(JobError):
     """EPANET refused a call, or could not solve the network."""
 
 
+def epyt_folder() -> Path:
+    spec = find_spec("epyt")  # Importing epyt takes a second, and only its folder is needed.
+    return Path(spec.origin).parent if spec and spec.origin else Path("epyt")
+
+
 @cache
 def library() -> ctypes.CDLL:
     path = os.environ.get(LIBRARY_ENV)
     if not path:
-        spec = find_spec("epyt")  # Importing epyt takes a second, and only its folder is needed.
-        folder = Path(spec.origin).parent if spec and spec.origin else Path("epyt")
-        path = str(folder / "libraries" / _BUNDLED.get(sys.platform, "glnx/libepanet2.so"))
+        path = str(epyt_folder() / "libraries" / _BUNDLED.get(sys.platform, "glnx/libepanet2.so"))
     try:
         return ctypes.CDLL(path)
     except OSError as error:

@@ -100,7 +100,15 @@ def to_document(plan: Plan) -> dict[str, Any]:
 
 
 def from_json(text: str) -> Plan:
-    document = json.loads(text)
+    try:
+        return _plan(json.loads(text))
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise UserError(
+            f"a stored plan is damaged ({error!r}); restore it from a backup."
+        ) from None
+
+
+def _plan(document: dict[str, Any]) -> Plan:
     if document["format"] != FORMAT:
         raise UserError(
             f"a stored plan has format {document['format']}, and this release reads format "

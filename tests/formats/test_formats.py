@@ -1,0 +1,60 @@
+"""What each released format stored must open whole in this release."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+
+from setpointd.errors import UserError
+from setpointd.planning.planfile import from_json
+from setpointd.service.accounts import read_accounts
+from setpointd.service.alerts import read_alerts
+from setpointd.service.audit import trail
+from setpointd.service.delivery import Intent
+from setpointd.service.status import read_status
+from setpointd.service.store import Store
+from setpointd.site.loading import load_site
+
+FIRST = Path(__file__).parent / "1"
+NOW = datetime(2026, 3, 2, 23, 30, tzinfo=UTC)
+
+
+def test_the_first_site_file_opens():
+    site = load_site(FIRST / "site.toml")
+
+    assert (site.tanks[0].min_level_m, len(site.pumps), site.plcs[0].name) == (3.65, 6, "tower")
+    assert site.overrides[0].reason == "Burst"
+
+
+def test_the_first_plan_file_opens():
+    plan = from_json((FIRST / "plan.json").read_text())
+
+    assert (len(plan.tanks[0].slots_m), len(plan.tanks[0].pumps)) == (24, 6)
+    assert len(plan.tanks[0].expected_m) == plan.horizon.scans + 1
+
+
+@pytest.mark.parametrize("text", ["", "[]", "{}", '{"format": 1}'])
+def test_a_damaged_plan_file_is_named_as_such(text):
+    with pytest.raises(UserError, match="damaged"):
+        from_json(text)
+
+
+def test_the_first_record_opens_whole(tmp_path):
+    site = load_site(FIRST / "site.toml")
+    shutil.copy(FIRST / "setpointd.db", tmp_path)
+    with closing(sqlite3.connect(tmp_path / "setpointd.db")) as db:
+        assert db.execute("PRAGMA user_version").fetchone() == (1,)
+
+    with Store(tmp_path, daemon=True) as store:
+        assert store.plan(1).plan == from_json((FIRST / "plan.json").read_text())
+        assert read_status(site, store, NOW).in_force.reason == "a new day"
+        assert len(store.samples(NOW - timedelta(days=1), NOW)) > 100
+        assert [each.period for each in read_accounts(site, store, NOW)][-1] == "2026-03-02"
+        assert {"write", "config", "override"} <= {entry.kind for entry in trail(store, 500)}
+        assert [alert.key for alert in read_alerts(store, cleared=9)] == ["local"]
+        (intent,) = store.db.read("SELECT intent FROM deliveries LIMIT 1")[0]
+        assert Intent.from_json(intent).writes
+        assert store.db.error is None
