@@ -31,7 +31,8 @@ def test_the_readme_leads_from_an_empty_folder_to_a_delivered_plan(tmp_path):
     script = script.replace(
         "setpointd soft-plc", f"sed -i s/:4840/:{port}/ site.toml\nsetpointd soft-plc"
     )
-    wait = f"sleep() {{ until (: </dev/tcp/127.0.0.1/{port}) 2>/dev/null; do command sleep 0.2; done; }}"
+    listens = f"(: </dev/tcp/127.0.0.1/{port}) 2>/dev/null"
+    wait = f"sleep() {{ until {listens}; do command sleep 0.2; done; }}"
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     with (tmp_path / "output").open("w") as output:
         shell = subprocess.Popen(
