@@ -28,9 +28,12 @@ lint: $(INSTALLED)
 
 install: $(INSTALLED)
 
+# uv installs in a fraction of pip's time, but knows nothing of pip's mirrors, so pip stands by.
 # An environment that another tool made may have no pip.
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip --version >/dev/null 2>&1 || $(BIN)/python -m ensurepip
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '.[dev]' \
+		|| $(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@
