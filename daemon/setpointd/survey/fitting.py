@@ -13,7 +13,7 @@ from setpointd.survey.trial import breaches
 from setpointd.survey.triggers import links_switched_by
 
 _UNCERTAINTIES = (USUAL_UNCERTAINTY, 0.1, 0.05, 0.0)  # Even none is better than a tank unminded.
-_TRIAL_WORK = 3e4  # Trials times nodes.
+_TRIAL_WORK = 3e4  # Trials times nodes times steered tanks.
 _FEWEST_TRIALS, _MOST_TRIALS = 3, 30
 _LEVEL_LIMITS = ("min_level_m", "max_level_m")
 
@@ -21,7 +21,8 @@ _LEVEL_LIMITS = ("min_level_m", "max_level_m")
 def fit(model: Model, draft: Draft, folder: Path, tell: Callable[[str], None]) -> Draft:
     """`folder` is the site file's. `tell` hears of each trial, since one may take a minute."""
     draft = replace(draft, effort=_effort(model))
-    trials = min(max(round(_TRIAL_WORK / model.nodes), _FEWEST_TRIALS), _MOST_TRIALS)
+    size = model.nodes * max(len(draft.steered), 1)
+    trials = min(max(round(_TRIAL_WORK / size), _FEWEST_TRIALS), _MOST_TRIALS)
     for _ in range(trials):
         if not draft.steered:
             raise _refusal(model, "no pump is left that a tank's level could steer", draft)
