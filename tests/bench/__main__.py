@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from setpointd.hydraulics.pool import cores
-from tests.bench import calibration, cost, dashboard, robust, scale, timestep, tree
+from tests.bench import calibration, cost, dashboard, models, robust, scale, timestep, tree
 from tests.bench.cases import CASES, SHARED
 
 PARTS = {
@@ -16,6 +16,7 @@ PARTS = {
     "dashboard": dashboard,
     "calibration": calibration,
     "tree": tree,
+    "models": models,
 }
 
 
