@@ -3,13 +3,19 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test bench soak screenshot lint install
+.PHONY: compiled demo test bench soak screenshot lint install
 
 demo: $(INSTALLED)
 	$(BIN)/setpointd demo
 
-test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist worksteal
+# Once here, or each of the tests' processes would compile the same code side by side.
+compiled: $(INSTALLED)
+	$(BIN)/python -m compileall -q daemon adapters tests/soak tests/support
+	$(BIN)/setpointd plan config/hill.toml --date 2026-03-02 >/dev/null
+
+# Many tests wait on a server, so three fit on two cores.
+test: compiled
+	$(BIN)/pytest -n 3 --dist worksteal
 
 bench: $(INSTALLED)
 	@$(BIN)/python -m tests.bench $(PARTS)
