@@ -82,6 +82,11 @@ class Database:
             self.error = None
         return True
 
+    def report(self, fault: str) -> None:
+        self.error, self._successes = f"{self.path}: {fault}", 0
+        if not self._daemon:
+            raise JobError(self.error) from None
+
     def close(self) -> None:
         if self._connection is not None:
             with suppress(sqlite3.Error):
@@ -109,13 +114,10 @@ class Database:
 
     def _failed(self, error: sqlite3.Error) -> None:
         self.close()
-        self._successes = 0
-        self.error = (
-            f"{self.path}: the record cannot be used ({error}); check the disk's free space and "
-            "the file's permissions."
+        self.report(
+            f"the record cannot be used ({error}); check the disk's free space and the file's "
+            "permissions."
         )
-        if not self._daemon:
-            raise JobError(self.error) from None
         if getattr(error, "sqlite_errorcode", 0) & 0xFF in _CORRUPT:
             taken = len(list(self.path.parent.glob("setpointd.corrupt-*.db")))
             aside = self.path.with_name(f"setpointd.corrupt-{taken + 1}.db")

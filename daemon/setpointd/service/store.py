@@ -1,15 +1,16 @@
 """The record of a site: plans, deliveries, samples and memos."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 
+from setpointd.errors import UserError
 from setpointd.planning.plan import Plan
 from setpointd.planning.planfile import from_json, to_json
-from setpointd.service.database import Database, Row
+from setpointd.service.database import Database
 
 DRAFT = "draft"  # The reason of a plan that is only there to be looked at.
 # Memos that commands share with the daemon.
@@ -105,7 +106,7 @@ class Store:
     def delivered(self, first: date, last: date) -> list[Kept]:
         """The plans for these days that reached the PLCs, oldest first."""
         query = f"{_DELIVERED} AND day BETWEEN ? AND ? GROUP BY p.id ORDER BY p.id"
-        return [_kept(row) for row in self.db.read(query, str(first), str(last))]
+        return list(self._all(query, str(first), str(last)))
 
     def begin_delivery(self, plan_id: int, intent: str, now: datetime) -> bool:
         query = "INSERT INTO deliveries (plan_id, began_at, outcome, intent) VALUES (?,?,'begun',?)"
@@ -165,10 +166,13 @@ class Store:
         )
 
     def _one(self, query: str, *values: object) -> Kept | None:
-        rows = self.db.read(query, *values)
-        return _kept(rows[0]) if rows else None
+        return next(self._all(query, *values), None)
 
-
-def _kept(row: Row) -> Kept:
-    number, made_at, reason, settings, text, approved_at = row
-    return Kept(number, instant(made_at), reason, settings, from_json(text), bool(approved_at))
+    def _all(self, query: str, *values: object) -> Iterator[Kept]:
+        for number, made_at, reason, settings, text, approved_at in self.db.read(query, *values):
+            try:
+                plan = from_json(text)
+            except UserError as error:
+                self.db.report(f"plan {number}: {error}")
+            else:
+                yield Kept(number, instant(made_at), reason, settings, plan, bool(approved_at))

@@ -57,6 +57,14 @@ def test_pruning_drops_what_is_old_but_keeps_the_plan_in_force(store, tmp_path):
     assert [sample.at for sample in store.samples(EVENING, later + timedelta(1))] == [later]
 
 
+def test_a_damaged_plan_is_reported_and_does_not_stop_the_daemon(store, tmp_path):
+    store.keep(Kept(1, EVENING, "a new day", "", plan_for(site_with(tmp_path, MODBUS))))
+    store.db.write([("UPDATE plans SET plan_file = '{}'", ())])
+
+    assert store.waiting() is None
+    assert "plan 1: a stored plan is damaged" in store.db.error
+
+
 async def test_an_alert_is_sent_once_and_cleared_once_across_restarts_and_outages(store):
     class Webhook:
         has_webhook, up, got = True, False, []
