@@ -115,7 +115,7 @@ async def test_once_delivers_what_mbpoll_reads_and_influxql_returns(tmp_path):
 def test_once_delivers_to_a_node_opcua_server(tmp_path):
     port = free_port()
     site = site_for_today(tmp_path, OPCUA.replace("PORT", str(port)))
-    # The server has tags for the first two pumps only, which can meet no more than the usual demand.
+    # The server has tags for the first two pumps only, which can just meet the usual demand.
     text = site.read_text().replace("uncertainty = 0.15", "uncertainty = 0.0")
     site.write_text(re.sub(r'\[\[tanks.pumps]]\nid = "[AB][23]"[^[]*', "", text))
 

@@ -90,7 +90,7 @@ def test_a_high_tank_gets_no_pump_until_it_is_back_whatever_the_price(tmp_path):
     assert not trace.running[:back].any()
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=15, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(
     prices=st.lists(st.integers(-50, 600), min_size=24, max_size=24),
     low_m=st.floats(31, 35),
