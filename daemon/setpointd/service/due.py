@@ -12,7 +12,7 @@ FINAL_LEAD = timedelta(minutes=15)
 DRAFT_LEAD = timedelta(hours=11)
 # A PLC with one curve cannot take tomorrow's any earlier without changing this evening's.
 DELIVERY_LEAD = timedelta(minutes=1)
-STALE_AFTER = timedelta(minutes=20)  # A plan that waited longer no longer starts where it thinks.
+STALE_AFTER = timedelta(minutes=20)  # By then, the plant has moved on from a waiting plan.
 ASK_AGAIN_AFTER = timedelta(minutes=10)
 
 
@@ -45,7 +45,7 @@ class SiteState:
     interrupted: bool = False
     lost: bool = False
     ready_for: datetime | None = None  # The start of a plan that waits only to be written.
-    wants_plan: bool = False  # Today has none, or the one it has no longer fits.
+    wants_plan: bool = False  # Today has none, or the one it has does not fit.
     has_tomorrow: bool = False
     has_draft: bool = False
     estimated: bool = False
