@@ -32,7 +32,7 @@ PATHS = [
 
 def run(options, folder):
     example = copy_example(folder / "sites")
-    example.write_text(example.read_text().replace("[site]", "[site]\neffort = 0.05"))
+    example.write_text(example.read_text().replace("effort = 0.2", "effort = 0.05"))
     command.plan(example, FIRST_DAY, "Tower=3.95", folder / "plan.json", options)
     site = load_site(example)
     now = midnight(TODAY + timedelta(days=1), site.zone) - timedelta(minutes=30)
