@@ -81,8 +81,12 @@ class Store:
 
     def in_force(self, back: int = 0) -> Kept | None:
         """The last plan that reached the PLCs, which run it until they are given another."""
-        query = f"{_DELIVERED} GROUP BY p.id ORDER BY max(d.id) DESC LIMIT 1 OFFSET ?"
-        return self._one(query, back)
+        # The number is found first: sorting the plans themselves would read every plan file.
+        number = (
+            "SELECT plan_id FROM deliveries WHERE outcome = 'delivered' "
+            "GROUP BY plan_id ORDER BY max(id) DESC LIMIT 1 OFFSET ?"
+        )
+        return self._one(f"{_KEPT} WHERE id = ({number})", back)
 
     def newest(self, day: date | None = None, *, approved: bool = False) -> Kept | None:
         wanted = "day = coalesce(?, day)" + " AND approved_at IS NOT NULL" * approved
