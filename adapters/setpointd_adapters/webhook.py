@@ -8,15 +8,11 @@ from json import dumps
 from urllib.parse import urlsplit
 
 from setpointd_adapters.errors import JobError
+from setpointd_adapters.urls import is_http
 
 
 def is_address(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        return False
-    return bool(sound) and "@" not in parts.netloc
+    return is_http(url) and "@" not in urlsplit(url).netloc
 
 
 def post(url: str, message: Mapping[str, str], token: str, timeout_s: float) -> None:

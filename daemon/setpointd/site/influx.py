@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from setpointd.site.secrets import VariableName, read_secret
 from setpointd.site.section import Name, Section, SitePath
 from setpointd_adapters.influx import InfluxSink
+from setpointd_adapters.urls import is_http
 
 
 class InfluxSection(Section):
@@ -23,13 +24,9 @@ class InfluxSection(Section):
     @field_validator("url")
     @classmethod
     def _plain_http(cls, url: str) -> str:
-        try:
-            parts = urlsplit(url)
-            sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            sound = False
-        if not sound:
+        if not is_http(url):
             raise ValueError('not an address; write it as "http://127.0.0.1:8086"')
+        parts = urlsplit(url)
         if "@" in parts.netloc or parts.query:
             raise ValueError("give the address alone, and any secret through token_env")
         return url

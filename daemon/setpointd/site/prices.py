@@ -11,6 +11,7 @@ from setpointd.site.window import Window
 from setpointd_adapters.prices import Unit, parse_unit
 from setpointd_adapters.prices.elpriset import CROWNS
 from setpointd_adapters.prices.zones import EIC_CODES, eic_code, zone_name
+from setpointd_adapters.urls import is_http
 
 _WEB = ("url", "timeout_s", "deadline_s", "max_reply_mb")
 # For each source, the keys that it needs and those that it may have.
@@ -67,13 +68,9 @@ class SourceSection(Section):
     @field_validator("url")
     @classmethod
     def _plain_http(cls, url: str) -> str:
-        try:
-            parts = urlsplit(url)
-            sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            sound = False
-        if not sound:
+        if not is_http(url):
             raise ValueError('not an address; write it as "https://host/api"')
+        parts = urlsplit(url)
         if "@" in parts.netloc or parts.query or parts.fragment:
             raise ValueError("give the address alone, and any secret through token_env")
         return url
