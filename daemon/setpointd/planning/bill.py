@@ -11,6 +11,8 @@ from setpointd.planning.problem import Problem, per_scan
 
 WORTH_POINTS = 33
 HOUR = 3600 // SCAN_S
+_OVERSHOOT_PER_BAND = 2.0  # Of a day's cost.
+_AT_THE_MARK_M = 0.01
 
 
 def hour_edges(horizon: Horizon) -> Ints:
@@ -39,14 +41,29 @@ class Bill:
         for tank in self.priced:
             self.worth[tank] = self._merit_order(tank, baseline)
 
+    def charge_overshoot(self, day_cost: float) -> None:
+        """Water above the mark can never be drawn again, for each day must end where it began.
+
+        A few cents at a negative price would otherwise cost some of the band for good.
+        """
+        for tank in self._problem.steered:
+            if (mark_m := self._problem.tanks[tank].end_level_m) is not None:
+                levels_m = self.worth_levels_m[tank]
+                # From a fixed level on, so that what is free one day does not add up.
+                over = np.cumsum(levels_m >= mark_m - _AT_THE_MARK_M).clip(1) - 1
+                self.worth[tank] = -_OVERSHOOT_PER_BAND * day_cost * over / (WORTH_POINTS - 1)
+
+    def overshoot(self, trace: Trace) -> float:
+        """What the search counts against ending above the mark. It is on nobody's bill."""
+        marked = (tank for tank in self._problem.steered if tank not in self.priced)
+        return -sum(self._worth_at(tank, trace.levels_m[-1, tank]) for tank in marked)
+
     def totals(self, trace: Trace) -> Totals:
         problem, charges = self._problem, self._problem.charges
         energy_kwh, starts = trace.energy_kwh.sum(axis=1), trace.started.sum(axis=0)
         peak = peak_kw(energy_kwh, self.hour_edges)
-        worths = (
-            np.interp(trace.levels_m[[0, -1], tank], self.worth_levels_m[tank], self.worth[tank])
-            for tank in self.priced
-        )
+        first_m, last_m = trace.levels_m[[0, -1]]
+        gains = (self._worth_at(t, last_m[t]) - self._worth_at(t, first_m[t]) for t in self.priced)
         return Totals(
             cost=float(energy_kwh @ problem.price_per_kwh),
             energy_kwh=float(energy_kwh.sum()),
@@ -56,8 +73,11 @@ class Bill:
             peak_kw=peak,
             peak_charge=charges.peak_per_kw * max(peak - charges.peak_so_far_kw, 0.0),
             start_cost=float(starts @ [pump.cost_per_start for pump in problem.pumps]),
-            stored_value=float(sum(last - first for first, last in worths)),
+            stored_value=float(sum(gains)),
         )
+
+    def _worth_at(self, tank: int, level_m: float) -> float:
+        return float(np.interp(level_m, self.worth_levels_m[tank], self.worth[tank]))
 
     def _merit_order(self, tank: int, baseline: Trace) -> Floats:
         """Each m3 in store spares tomorrow the dearest one that it would still have to pump.

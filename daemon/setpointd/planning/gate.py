@@ -67,6 +67,8 @@ class Gate:
         self._barred_warnings = CRITICAL_WARNINGS - self.sketch.warnings.keys()
         self.bill = Bill(problem, self.sketch)
         self.scale = rigs.run(self._scale)
+        if problem.sets_next_mark:
+            self.bill.charge_overshoot(self.scale)
         self._baseline: Future[Trace] | None = None
 
     def start_baseline(self) -> Future[Trace]:
@@ -103,7 +105,8 @@ class Gate:
             return verdict.severity, 0.0
         outside_m = self.levels.recovering_m(verdict.trace)
         late = _RECOVERY_PER_M_SCAN * self.scale * float(outside_m.sum())
-        return verdict.severity, self.bill.totals(verdict.trace).bill + late
+        bill = self.bill.totals(verdict.trace).bill
+        return verdict.severity, bill + late + self.bill.overshoot(verdict.trace)
 
     def strain(self, rig: Rig, warning: int) -> float:
         """Positive where a solved instant breaks a limit on pressure or power."""

@@ -104,6 +104,7 @@ class Problem:
     previous: Plan | None = None  # The plan in force, as a seed.
     demand_factors: tuple[float, ...] = ()  # On the model's, for each hour of the local day.
     effort: float = 1.0  # A factor on the number of candidates.
+    sets_next_mark: bool = False  # The next day must end no lower than this one does.
 
     @cached_property
     def tank_ids(self) -> tuple[str, ...]:

@@ -46,7 +46,7 @@ def make_plan(
 
 def answer(request: Request) -> Outcome:
     """The daemon's planning, which gives way on what it can before it gives up."""
-    problem, plan, refusal = _problem(request), None, None
+    problem, plan, refusal = replace(_problem(request), sets_next_mark=True), None, None
     if request.site.tankless:
         outcome = plan_zone(request, request.site.tankless, problem)
         return replace(outcome, plan=_labelled(outcome.plan, request))
