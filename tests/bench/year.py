@@ -1,4 +1,4 @@
-"""`python -m tests.bench.year [model|district] [--days N]`: 2022 on zone-small, in closed loop."""
+"""`python -m tests.bench.year [model|auto|district]`: 2022 on zone-small, in closed loop."""
 
 import argparse
 import json
@@ -18,18 +18,20 @@ FIRST = date(2022, 1, 1)
 LEAST_SAVING, MOST_MINUTES, MOST_DIFFERENCE = 0.20, 30, 0.01
 SAMPLE_DAYS = 24
 CLOCK_CHANGES = ("2022-03-27", "2022-10-30")
+AUTO = {'end_level = "start"': 'end_level = "auto"'}
+FORECAST = {
+    'source = "model"': 'source = "record"\ncountry = "IT"',
+    "uncertainty = 0.0": 'uncertainty = "auto"',
+}
 
 
-def district_site(folder):
-    """zone-small, with the uncertainty that our forecast gives."""
-    edits = {
+def site_with(edits, path):
+    edits = edits | {
         "../data/": f"{SHARED.as_posix()}/data/",
         "se3-2022.csv": (SHARED / "cases" / "se3-2022.csv").as_posix(),
-        'source = "model"': 'source = "record"\ncountry = "IT"',
-        "uncertainty = 0.0": 'uncertainty = "auto"',
     }
-    (folder / "district.toml").write_text(edited(site_of("zone-small").read_text(), edits))
-    return folder / "district.toml"
+    path.write_text(edited(site_of("zone-small").read_text(), edits))
+    return path
 
 
 def backtest(name, site, options, *flags):
@@ -75,7 +77,7 @@ def report(name, result, minutes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("which", nargs="?", choices=["model", "district"], help="default: both")
+    parser.add_argument("which", nargs="?", choices=["model", "auto", "district"])
     parser.add_argument("--days", type=int, default=365)
     parser.add_argument("--column", default="DMA_E", help="the district")
     parser.add_argument(
@@ -84,11 +86,13 @@ def main():
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
     runs = {}
-    if options.which != "district":
+    if options.which in (None, "model"):
         runs["model"] = backtest("model", site_of("zone-small"), options)
-    if options.which != "model":
+    if options.which in (None, "auto"):
+        runs["auto"] = backtest("auto", site_with(AUTO, options.folder / "auto.toml"), options)
+    if options.which in (None, "district"):
         flags = "--demand", SHARED / "data/demand/bwdf_inflow.csv", "--column", options.column
-        site = district_site(options.folder)
+        site = site_with(FORECAST, options.folder / "district.toml")
         runs[options.column] = backtest(options.column, site, options, *flags)
     counts = "Breaches", "Other misses", "Replans", "Days with no plan"
     head("Demand", "Days", "Cost", "Saving", *counts, "Minutes")

@@ -14,6 +14,7 @@ from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning.horizon import Horizon, midnight
 from setpointd.site.demand import model_demand_lps
 from setpointd.site.schema import Site
+from setpointd_adapters.tables import Spelling
 
 _DAY_H, _WEEK_H = 24, 168
 _FIRST_WEEKS = 4
@@ -34,8 +35,10 @@ class History:
         return np.where(usable, wanted_lps / own_lps.clip(1e-9), 1.0)
 
 
-def scaled_history(site: Site, path: Path, column: str | None, days: Sequence[date]) -> History:
-    series = read_history(path, column, site.zone)
+def scaled_history(
+    site: Site, path: Path, column: str | None, spelling: Spelling, days: Sequence[date]
+) -> History:
+    series = read_history(path, column, site.zone, spelling)
     start, end = (midnight(day, site.zone) for day in (days[0], days[-1] + timedelta(days=1)))
     known = np.isfinite(series.window(start, (end - start) // timedelta(hours=1)))
     if known.mean() < _LEAST_KNOWN:

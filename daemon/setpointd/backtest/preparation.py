@@ -17,6 +17,7 @@ from setpointd.planning.plan import PlantState
 from setpointd.site.loading import require_id
 from setpointd.site.problem import site_model
 from setpointd.site.schema import Site
+from setpointd_adapters.tables import Spelling
 
 _EFFORTS = (0.01, 100.0)
 
@@ -33,6 +34,7 @@ class Terms:
     demand: Path | None
     column: str | None
     forecast: bool  # Whether plans are made on a forecast of `demand`.
+    spelling: Spelling  # Of `demand`.
 
 
 def prepare(
@@ -91,7 +93,9 @@ def _setup(given: Site, state: PlantState, variant: Variant, terms: Terms) -> Se
         peak_kw=site.bill.peak_so_far_kw,
         recovering=tuple(tank.id for tank in site.tanks),
     )
-    history = scaled_history(site, terms.demand, terms.column, terms.days) if terms.demand else None
+    history = None
+    if terms.demand:
+        history = scaled_history(site, terms.demand, terms.column, terms.spelling, terms.days)
     return Setup(site, variant.method or terms.method, model, plant, history, start)
 
 

@@ -13,6 +13,7 @@ from typer import Option
 from setpointd.cli.options import parse_date
 from setpointd.cli.output import require_writable, write_file
 from setpointd.cli.plan import Method
+from setpointd.cli.spelling import DateOrderOption, DecimalOption, stated_spelling
 from setpointd.cli.start_state import LevelOption, RunningOption, start_state
 from setpointd.errors import UserError
 
@@ -54,6 +55,8 @@ def backtest(
         Path | None, Option(metavar="HISTORY.csv", help="What the plant draws, scaled to the zone.")
     ] = None,
     column: Annotated[str | None, Option(help="The column of --demand.")] = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
     plan_on: Annotated[PlanOn, Option(help="What plans expect of --demand.")] = PlanOn.FORECAST,
     by: Annotated[By | None, Option(help="The table's rows. Default: months past 31 days.")] = None,
     json: Annotated[bool, Option("--json", help="Print everything as JSON.")] = False,
@@ -88,9 +91,8 @@ def backtest(
     for path in (csv, html):
         require_writable(path, *filter(None, inputs))
     starts = _starts(sites, level or [], running or [])
-    terms = Terms(
-        days, variants, method.value, effort, plant, demand, column, plan_on is PlanOn.FORECAST
-    )
+    forecast, spelling = plan_on is PlanOn.FORECAST, stated_spelling(decimal, date_order)
+    terms = Terms(days, variants, method.value, effort, plant, demand, column, forecast, spelling)
     if resume:
         _make_folder(resume)
     with TemporaryDirectory(prefix="setpointd-") as scratch:

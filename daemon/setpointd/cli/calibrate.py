@@ -1,29 +1,19 @@
 """`setpointd calibrate`"""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from setpointd.cli.options import SiteArgument
 from setpointd.cli.output import progress_bar, require_writable, write_file
+from setpointd.cli.spelling import DateOrderOption, DecimalOption, stated_spelling
 from setpointd.errors import UserError
 
 if TYPE_CHECKING:
     from setpointd.calibration.fit import Calibration
     from setpointd.calibration.scada import Scada
     from setpointd.site.schema import Site
-
-
-class DateOrder(StrEnum):
-    DAY = "day-first"
-    MONTH = "month-first"
-
-
-class Mark(StrEnum):
-    POINT = "."
-    COMMA = ","
 
 
 def calibrate(
@@ -37,8 +27,8 @@ def calibrate(
         list[str] | None,
         typer.Option(metavar="NAME=KIND:ID", help="What a column holds, such as FT101=flow:A1."),
     ] = None,
-    date_order: Annotated[DateOrder | None, typer.Option(help="If dates leave it open.")] = None,
-    decimal: Annotated[Mark | None, typer.Option(help="If numbers leave it open.")] = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
     record: Annotated[bool, typer.Option("--record", help="Use the daemon's record.")] = False,
     days: Annotated[int, typer.Option(min=1, max=366, help="The record's last days.")] = 14,
 ) -> None:
@@ -47,7 +37,6 @@ def calibrate(
     from setpointd.calibration.layout import site_layout
     from setpointd.calibration.scada import read_scada
     from setpointd.site.loading import load_site
-    from setpointd_adapters.tables import Spelling
 
     if record == bool(scada_file):
         raise UserError("give either a SCADA file or --record.")
@@ -58,12 +47,8 @@ def calibrate(
     require_writable(html, out, *inputs)
     layout = site_layout(site)
     if scada_file:
-        stated: list[Any] = [each and each.value for each in (decimal, date_order)]
-        spelling = Spelling(stated[0], stated[1], key_prefix="--")
-        try:
-            scada = read_scada(scada_file, layout, _mapping(column or []), spelling)
-        except UserError as error:
-            raise UserError(str(error).replace("--date_order", "--date-order")) from None
+        spelling = stated_spelling(decimal, date_order)
+        scada = read_scada(scada_file, layout, _mapping(column or []), spelling)
     else:
         scada = _from_record(site, days)
     with progress_bar("Calibrating") as progress:

@@ -3,20 +3,15 @@
 import sys
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import typer
 
 from setpointd.cli.options import DateOption, parse_date
 from setpointd.cli.output import require_writable, write_file
+from setpointd.cli.spelling import DateOrderOption, DecimalOption, stated_spelling
 from setpointd.errors import UserError
-
-_DECIMALS: dict[str, Literal[".", ","]] = {".": ".", ",": ","}
-_ORDERS: dict[str, Literal["day-first", "month-first"]] = {
-    "day-first": "day-first",
-    "month-first": "month-first",
-}
 
 
 def forecast(
@@ -36,34 +31,16 @@ def forecast(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")
     ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar=".|,", help="The decimal mark, if the file leaves doubt.")
-    ] = None,
-    date_order: Annotated[
-        str | None,
-        typer.Option(
-            "--date-order",
-            "--date_order",  # As the table reader's messages spell it.
-            metavar="day-first|month-first",
-            help="How to read 01/02/2022.",
-        ),
-    ] = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
 ) -> None:
     """Forecast a local day's hourly demand, with a 90 % interval: a time,demand,low,high CSV."""
     from setpointd.demand import forecast as method
     from setpointd.demand.history import read_history
-    from setpointd_adapters.tables import Spelling
 
     day, zone = parse_date(date), _zone(timezone)
-    for flag, given, known in (
-        ("--decimal", decimal, _DECIMALS),
-        ("--date-order", date_order, _ORDERS),
-    ):
-        if given is not None and given not in known:
-            raise UserError(f"{flag} {given!r} is unknown; give {' or '.join(map(repr, known))}.")
     require_writable(out, history_file)
-    spelling = Spelling(_DECIMALS.get(decimal or ""), _ORDERS.get(date_order or ""), "--")
-    history = read_history(history_file, column, zone, spelling)
+    history = read_history(history_file, column, zone, stated_spelling(decimal, date_order))
     found = method.forecast(history, day, zone, country)
     if found.lead_h >= 48:
         print(f"The history ends {found.lead_h // 24} days before {day}.", file=sys.stderr)

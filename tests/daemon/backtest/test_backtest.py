@@ -23,6 +23,7 @@ from setpointd.planning.horizon import midnight
 from setpointd.planning.plan import PlantState
 from setpointd.site.demand import model_demand_lps
 from setpointd.site.loading import load_site
+from setpointd_adapters.tables import Spelling
 from tests.support.outside import absent
 from tests.support.price_server import PriceServer, service, site_with_prices
 from tests.support.sites import THREE_RATES, ZONE, referee, write_site
@@ -55,7 +56,8 @@ def run(site, *options, **days):
 
 
 def cases_of(site, days, variants=(), demand=None):
-    terms = Terms(days, list(map(parse_variant, variants)), "hourly", 0.3, None, demand, None, True)
+    variants = list(map(parse_variant, variants))
+    terms = Terms(days, variants, "hourly", 0.3, None, demand, None, True, Spelling())
     return prepare([(load_site(site), PlantState({"Tower": 4.2}))], terms, site.parent, print)
 
 
@@ -103,6 +105,22 @@ def test_a_higher_band_is_used_and_its_name_stays_text(both):
     assert "Saved so far" in page
     rows = list(csv.DictReader((folder / "r.csv").read_text().splitlines()))
     assert [row["variant"] for row in rows] == ["as is"] * 2 + ["'+<b>higher"] * 2
+
+
+def test_an_evening_under_zero_does_not_raise_the_mark_for_good(tmp_path):
+    site = write_site(tmp_path, prices=[*THREE_RATES[:19], *[-30] * 5], day=LAST)
+    (day,) = run(site, first=LAST)["days"]
+    assert day["end_levels_m"]["Tower"] == pytest.approx(4.2, abs=0.05)
+
+
+def test_a_demand_file_in_doubt_names_the_flag_that_settles_it(tmp_path):
+    site, demand = site_in(tmp_path), tmp_path / "demand.csv"
+    demand.write_text("time\tdemand\n" + "".join(f"{LAST}T{h:02}:00\t1,250\n" for h in range(24)))
+    with pytest.raises(UserError, match="set --decimal to"):
+        invoke(site, "--demand", demand, first=LAST)
+    options = "--demand", demand, "--plan-on", "model", "--decimal", ","
+    mean_lps = model_demand_lps(load_site(site), LAST).mean()
+    assert f"times {mean_lps / 1.25:.4g}," in invoke(site, *options, first=LAST).stdout
 
 
 def test_a_run_resumed_in_one_process_equals_the_whole_run_on_two(both, tmp_path):
