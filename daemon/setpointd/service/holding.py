@@ -9,7 +9,7 @@ from setpointd.planning.plan import Plan
 from setpointd.service.intent import Write
 from setpointd.service.plant import Poll
 from setpointd.service.tag_values import planned_value
-from setpointd.site.plcs import resolution_m
+from setpointd.site.plc_tags import resolution_m
 from setpointd.site.practice import todays_value
 from setpointd.site.schema import Site
 from setpointd.site.tags import ROUNDING_M, Tag

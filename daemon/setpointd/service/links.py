@@ -5,7 +5,8 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import Any
 
 from setpointd.errors import UserError
-from setpointd.site.plcs import PlcSection, plc_tags
+from setpointd.site.plc_tags import plc_tags
+from setpointd.site.plcs import PlcSection
 from setpointd.site.schema import Site
 from setpointd.site.tags import Tag
 from setpointd_adapters.plc.connection import BadReadingError, Connection, PlcError

@@ -13,7 +13,7 @@ from setpointd.planning.problem import Charges, Problem, PumpSpec, Station, Tank
 from setpointd.site.demand import Demand, demand_factors
 from setpointd.site.loading import require_id
 from setpointd.site.past import UNKNOWN, Past
-from setpointd.site.plcs import resolution_m
+from setpointd.site.plc_tags import resolution_m
 from setpointd.site.schema import Site
 from setpointd.site.tanks import PumpSection, TankSection
 from setpointd.site.zone_problem import open_zone_plant, zone_layout

@@ -16,7 +16,8 @@ from setpointd.site.demand_keys import DemandSection
 from setpointd.site.influx import InfluxSection
 from setpointd.site.limits import LimitsSection, StationSection, check_stations
 from setpointd.site.overrides import OverrideSection, check_overrides, overridden
-from setpointd.site.plcs import PlcSection, check_plcs
+from setpointd.site.plc_checks import check_plcs
+from setpointd.site.plcs import PlcSection
 from setpointd.site.prices import PricesSection
 from setpointd.site.section import Name, Section, SitePath, ZoneName
 from setpointd.site.tanks import PumpSection, TankSection

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from setpointd.hydraulics.station import Law
 from setpointd.planning.tankless.spec import parked_lps
-from setpointd.site.plcs import PlcSection, check_apart, plc_tags
+from setpointd.site.plc_checks import check_apart
+from setpointd.site.plc_tags import plc_tags
+from setpointd.site.plcs import PlcSection
 from setpointd.site.tags import Tag
 from setpointd.site.zones import ZoneSection
 from setpointd_adapters.plc.numbers import is_whole

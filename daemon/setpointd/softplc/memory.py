@@ -5,7 +5,7 @@ from datetime import datetime
 
 from setpointd.errors import UserError
 from setpointd.hydraulics.law import next_state
-from setpointd.site.plcs import plc_tags
+from setpointd.site.plc_tags import plc_tags
 from setpointd.site.practice import todays_value
 from setpointd.site.schema import Site
 from setpointd.site.tags import HOURS, Kind, Tag
