@@ -8,6 +8,7 @@ from setpointd.errors import JobError, UserError
 from setpointd.planning.horizon import Horizon
 from setpointd.service.commissioning.probe import probe
 from setpointd.service.demand import expected_demand
+from setpointd.service.expiry import expiring
 from setpointd.service.prices import day_prices
 from setpointd.site.demand import demand_factors
 from setpointd.site.problem import check_model
@@ -20,6 +21,7 @@ def checkup(site: Site, now: datetime) -> Iterator[str | JobError | UserError]:
         lambda: check_model(site),
         lambda: _prices(site, now),
         lambda: asyncio.run(probe(site)) if site.plcs else ["PLCs: none; `run` needs one."],
+        lambda: [f"Warning: {text}"] if (text := expiring(site, now)) else [],
         lambda: _influx(site),
         lambda: _demand(site, now),
     ]

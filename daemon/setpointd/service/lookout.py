@@ -7,9 +7,11 @@ from setpointd.service import audit
 from setpointd.service.alerts import HMI_ALERT, Alerts
 from setpointd.service.courier import Courier
 from setpointd.service.due import whole_minute
+from setpointd.service.expiry import expiring
 from setpointd.service.holding import Holding, compare
 from setpointd.service.monitor import Monitor, Observation
 from setpointd.service.plant import Poll, poll
+from setpointd.service.plc_clock import clocks_apart
 from setpointd.service.store import Sample, Store
 from setpointd.service.zone_readings import zone_reading
 from setpointd.site.schema import Site
@@ -31,6 +33,7 @@ class Lookout:
         self.error: Exception | None = None
 
     async def look(self, site: Site, now: datetime, *, beat: bool, comparable: bool) -> None:
+        self._alerts.set("certificate", expiring(site, now))
         try:
             found = await poll(site, int(now.timestamp()) // 60 if beat else None)
         except Exception as error:  # Even a bug of ours must not end the other sites' control.
@@ -48,8 +51,9 @@ class Lookout:
         running = {pump: pump in found.state.running for pump in wired if pump not in found.unknown}
         sample = Sample(whole_minute(now), found.state.levels_m, running, found.meters)
         held = self._courier.held if self.holding == "held" and not found.local else None
-        begun = held and held.plan.horizon.start <= now
-        self.seen = self.monitor.observe(site, sample, held.plan if held and begun else None)
+        plan = held.plan if held and held.plan.horizon.start <= now else None
+        self._alerts.set("clock", apart := clocks_apart(site, found.clocks, now))
+        self.seen = self.monitor.observe(site, sample, plan, in_step=not apart)
         self.rejected = {**found.rejected, **self.seen.frozen}
         self.error = JobError(" ".join(self.rejected.values())) if self.rejected else None
         levels_m = {tank: m for tank, m in sample.levels_m.items() if tank not in self.rejected}

@@ -36,11 +36,18 @@ class Monitor:
         self._still: dict[str, tuple[float, datetime, float]] = {}  # Level, since, expected travel.
         self._last_at: datetime | None = None
 
-    def observe(self, site: Site, sample: Sample, plan: Plan | None) -> Observation:
-        """`plan` is what the PLCs are known to run, if anything."""
+    def observe(
+        self, site: Site, sample: Sample, plan: Plan | None, *, in_step: bool = True
+    ) -> Observation:
+        """`plan` is what the PLCs are known to run, if anything.
+
+        Unless their clocks are `in_step` with ours, nothing tells where on its curves they are.
+        """
         found, now = Observation(), sample.at
         if self._last_at is None or not timedelta(0) <= now - self._last_at <= timedelta(hours=1):
             self._since, self._still, self._last_at = {}, {}, now
+        if not in_step and site.tanks:
+            self.forget_plan()
         planned = {tank.id: tank for tank in plan.tanks} if plan else {}
         for tank in site.tanks:
             if (level_m := sample.levels_m.get(tank.id)) is None:
@@ -57,7 +64,7 @@ class Monitor:
                 side = f"under {tank.min_level_m:g}" if low else f"over {tank.max_level_m:g}"
                 found.outside[tank.id] = f"{tank.id} is {side} m, its limit; check the pumps."
             # Until a still reading moves again, it may be the sensor that is at fault.
-            if plan and own and self._still[tank.id][1] == now:
+            if in_step and plan and own and self._still[tank.id][1] == now:
                 self._compare(plan, own, sample, found)
         if site.tankless:
             self._watch_zone(zone_reading(site.tankless, sample.meters), sample, plan, found)

@@ -27,6 +27,7 @@ class Poll:
     unknown: frozenset[str] = frozenset()  # Pumps whose `running` tag is bad.
     unfed: dict[str, str] = field(default_factory=dict)  # Why a heartbeat failed, by PLC.
     meters: dict[str, float] = field(default_factory=dict)
+    clocks: dict[Tag, float] = field(default_factory=dict)
 
 
 async def poll(site: Site, beat: int | None) -> Poll:
@@ -63,8 +64,9 @@ async def poll(site: Site, beat: int | None) -> Poll:
     meters = {f"{tag.kind}:{tag.owner}": tag.to_metres(sound[tag]) for tag in metered}
     if site.tankless:
         meters |= setpoint_meter(site.tankless, meters, held)
+    clocks = {tag: minutes for tag, minutes in sound.items() if tag.kind == "clock"}
     return Poll(
-        _state(sound), rejected, tuple(local), held, tuple(planless), unknown, unfed, meters
+        _state(sound), rejected, tuple(local), held, tuple(planless), unknown, unfed, meters, clocks
     )
 
 
@@ -96,7 +98,7 @@ def looks_swapped(tag: Tag, value: float) -> bool:
 
 
 def _measured(tags: list[Tag]) -> list[Tag]:
-    return [tag for tag in tags if tag.kind in ("level", "running", "flow", "power", "pressure")]
+    return [tag for tag in tags if tag.is_measured]
 
 
 def _state(readings: dict[Tag, float]) -> PlantState:

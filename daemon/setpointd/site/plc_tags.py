@@ -95,6 +95,9 @@ def _own_tags(plc: PlcSection, values: int) -> Iterator[Tag]:
     try:
         if plc.remote is not None:
             yield Tag(plc.name, "remote", plc.name, plc.address(plc.remote, "remote"))
+        key = "clock"
+        if plc.clock is not None:
+            yield Tag(plc.name, "clock", plc.name, plc.address(plc.clock, "clock"))
         key = "staging"
         if plc.staging is not None:
             order = plc.word_order if plc.protocol == "modbus" else None

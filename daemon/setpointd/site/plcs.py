@@ -74,6 +74,7 @@ class PlcSection(Secured):
     mode: Literal["direct", "staged"] = "direct"
     staging: Name | None = None
     remote: Name | None = None
+    clock: Name | None = None
     unit_id: int = Field(default=1, ge=0, le=255)
     type: TypeName = "float32"
     running_type: TypeName | None = None
@@ -131,7 +132,7 @@ class PlcSection(Secured):
         is_flag = kind in ("running", "remote")
         name = self.running_type if is_flag else None
         register = Register.parse(text, NumberType[name or self.type], self.word_order)
-        measured = kind in ("level", "flow", "power", "pressure")
+        measured = kind in ("level", "flow", "power", "pressure", "clock")
         tables = ("holding", "input") if measured else ("holding",)
         if not is_flag and register.table not in tables:
             raise ValueError(f"{register} cannot serve here; name a {' or '.join(tables)} register")

@@ -6,12 +6,15 @@ from typing import Literal, get_args
 from setpointd_adapters.plc.addresses import Address
 
 HOURS = 24
+DAY_MINUTES = 60 * HOURS
 Planned = Literal["curve", "start", "stop", "speed", "head"]
 Request = Literal["sequence", "plan_id", "start_at", "checksum", "heartbeat", "staged"]
 Answer = Literal["ack", "result", "state", "accepted_id", "accepted"]
-Kind = Literal["level", "running", "flow", "power", "pressure", "remote", Planned, Request, Answer]
+Measured = Literal["level", "running", "flow", "power", "pressure", "clock"]
+Kind = Literal[Measured, "remote", Planned, Request, Answer]
 
 ROUNDING_M = 0.0005  # Room for a float32 that holds metres above the sea.
+_MEASURED = frozenset(get_args(Measured))
 _PLANNED = frozenset(get_args(Planned))
 _STAGING = frozenset(get_args(Request) + get_args(Answer))
 _WRITABLE = _PLANNED | frozenset(get_args(Request))
@@ -31,7 +34,7 @@ class Tag:
     @property
     def meaning(self) -> str:
         if self.kind == "curve":
-            hour, minute = divmod(self.slot * HOURS * 60 // self.slots, 60)
+            hour, minute = divmod(self.slot * DAY_MINUTES // self.slots, 60)
             return f"{self.owner} set-point {hour:02}:{minute:02}"
         if self.kind == "head":
             return f"{self.owner} head at {100 * self.slot / (self.slots - 1):.3g} % flow"
@@ -41,6 +44,10 @@ class Tag:
     def is_setting(self) -> bool:
         """Whether a client may write it. The PLC alone writes the others."""
         return self.kind in _WRITABLE
+
+    @property
+    def is_measured(self) -> bool:
+        return self.kind in _MEASURED
 
     @property
     def is_planned(self) -> bool:

@@ -59,6 +59,7 @@ class Memory:
         self.faults: dict[int, type[Exception]] = {}
         self.observers: list[Callable[[Cell], None]] = []
         self._by_meaning = {(c.tag.kind, c.tag.owner, c.tag.slot): c for c in self.cells}
+        self._clocks = [cell for cell in self.cells if cell.tag.kind == "clock"]
         self._zone = site.zone
         self._slots = site.slots
         self._steered = [tank for tank in site.tanks if tank.pumps]
@@ -83,6 +84,11 @@ class Memory:
         for tank, level_m in levels_m.items():
             if tank not in self.stuck and (cell := self._by_meaning.get(("level", tank, 0))):
                 cell.set(level_m)
+
+    def show_time(self, now: datetime) -> None:
+        local = now.astimezone(self._zone)
+        for cell in self._clocks:
+            cell.set(60 * local.hour + local.minute)
 
     def stick(self, tank: str, stuck: bool) -> None:
         (self.stuck.add if stuck else self.stuck.discard)(tank)

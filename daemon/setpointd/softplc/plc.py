@@ -99,6 +99,7 @@ class SoftPlc:
             from setpointd.site.problem import open_plant
 
             self._plant = open_plant(self._site, now, self._first_levels_m)
+        self.memory.show_time(now)
         for block in self._blocks:
             block.scan(now)
         if self._site.tankless and isinstance(self._plant, ZonePlant):

@@ -8,7 +8,7 @@ from setpointd.service.links import Link
 from setpointd.service.plant import believable_levels_m, looks_swapped
 from setpointd.site.practice import todays_value
 from setpointd.site.schema import Site
-from setpointd.site.tags import Tag
+from setpointd.site.tags import DAY_MINUTES, Tag
 from setpointd_adapters.plc.addresses import Register
 from setpointd_adapters.plc.connection import PlcError
 from setpointd_adapters.plc.numbers import NumberType
@@ -56,6 +56,8 @@ def _span(site: Site, tag: Tag) -> tuple[float, float] | None:
     """In the site's units. Wide for set-points, since a sound curve may lie outside the limits."""
     if tag.kind == "speed":
         return 0, 2
+    if tag.kind == "clock":
+        return 0, DAY_MINUTES
     if zone := site.tankless:
         if tag.kind in ("head", "pressure"):
             return -0.1 * zone.max_head_m, 2 * zone.max_head_m

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
+from setpointd.service.plc_clock import time_of_day
 from setpointd.service.zone_readings import describe_zone
 from setpointd.site.plcs import PlcSection
 from setpointd.site.schema import Site
 from setpointd.site.staging import State, in_order
-from setpointd.site.tags import Tag
+from setpointd.site.tags import DAY_MINUTES, Tag
 
 _FLAGS = {"running": ("stopped", "running"), "remote": ("local", "remote")}
-_UNITS = {"flow": "L/s", "power": "kW", "speed": "of the model's speed"}
+_UNITS = {"flow": "L/s", "power": "kW", "clock": "minutes", "speed": "of the model's speed"}
 
 
 def in_units(site: Site, tag: Tag, value: float) -> str:
@@ -18,6 +19,8 @@ def in_units(site: Site, tag: Tag, value: float) -> str:
         return ""
     if tag.kind in _FLAGS:
         return _FLAGS[tag.kind][abs(value) > 0]
+    if tag.kind == "clock" and 0 <= value < DAY_MINUTES:
+        return time_of_day(value)
     by_flow = site.tankless and tag.kind in ("start", "stop")
     number = tag.to_metres(value)
     digits = ".3f" if abs(number) < 1e6 else ".3g"
