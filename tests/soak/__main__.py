@@ -31,7 +31,8 @@ def main():
 
 
 def progress(day, broken):
-    print(f"day {day}: {broken} broken", file=sys.stderr)
+    firsts = "".join(f"; {promise}, first {cases[0]}" for promise, cases in broken.items())
+    print(f"day {day}: {sum(map(len, broken.values()))} broken{firsts}", file=sys.stderr)
 
 
 if __name__ == "__main__":

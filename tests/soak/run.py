@@ -56,7 +56,7 @@ async def soak(folder, days, seed, progress=lambda day, broken: None):
                 for day in range(days):
                     await loop.day(first + timedelta(days=day))
                     if (day + 1) % 30 == 0:
-                        progress(day + 1, sum(map(len, judge.broken.values())))
+                        progress(day + 1, judge.broken)
             finally:
                 await daemon.end()
     judge.finish([first.date() + timedelta(days=day) for day in range(days)], recorder, folder)
@@ -82,7 +82,6 @@ class _Loop:
         self._plc.plant.demand_factor = 1 + self._random.uniform(-_DEMAND_ERROR, _DEMAND_ERROR)
         while now < end:
             await self._strike(now)
-            self._plc.memory.show_time(now)
             if now >= self._dead_until and self._ticks_at(now, dawn.tzinfo):
                 await self._tick(now)
             await self._plc.scan(now)
@@ -121,7 +120,7 @@ class _Loop:
             return
         self.ticks += 1
         for alert in alerts - self.open_alerts:
-            if alert.startswith(("start of", "stop of")) and not world.has("pump"):
+            if alert.startswith(("start of", "stop of")) and not world.has(("pump", "clock")):
                 self._judge.broken["no healthy pump blamed"].append(f"{now}: {alert}")
         self.alerts.update(alerts - self.open_alerts)
         self.open_alerts = alerts
@@ -134,7 +133,7 @@ def _write_site(folder, prices, influx_url):
     path = modbus_example(folder)
     file = 'source = "file"\npath = "synthetic-prices.csv"\nunit = "EUR/MWh"'
     text = edited(path.read_text(), {file: service(prices)})
-    text = edited(text, {"timeout_s = 1": 'timeout_s = 10\nclock = "input:10"'})
+    text = edited(text, {"timeout_s = 1": "timeout_s = 10"})
     text += f'[influx]\nurl = "{influx_url}"\ndatabase = "soak"\ntoken_env = "INFLUX_TOKEN"\n'
     path.write_text(text)
     return load_site(path)

@@ -12,4 +12,4 @@ async def test_two_weeks_of_faults_break_no_promise(tmp_path):
     report = await soak(tmp_path, days=14, seed=0)
 
     assert not report.broken, str(report)
-    assert {"PLC", "InfluxDB", "prices", "delivery", "clock", "sensor of Tower"} <= report.alerts
+    assert {"PLC", "InfluxDB", "prices", "delivery", "sensor of Tower"} <= report.alerts

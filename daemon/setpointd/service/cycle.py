@@ -13,7 +13,7 @@ from setpointd.service.clerk import Clerk
 from setpointd.service.clock import Clock
 from setpointd.service.courier import Courier
 from setpointd.service.desk import Desk, Planner, covers
-from setpointd.service.due import ASK_AGAIN_AFTER, Action, Rest, due
+from setpointd.service.due import ASK_AGAIN_AFTER, WRITING, Action, Rest, due
 from setpointd.service.lock import lock_site
 from setpointd.service.lookout import Lookout
 from setpointd.service.policy import Policy
@@ -24,7 +24,6 @@ from setpointd.site.schema import Site
 FIRST_REST = timedelta(minutes=2)
 _LONGEST_REST = timedelta(hours=1)
 _PRICES_LATE = timedelta(hours=6)  # Before midnight.
-_WRITING = (Action.REPAIR, Action.DELIVER, Action.RESTORE)
 
 
 class Cycle:
@@ -105,7 +104,7 @@ class Cycle:
         before = self.site
         if await self._watch.reload():
             self._log.info("read the site file anew")
-            self._policy.failed = None
+            self._policy.failed.clear()
             if (self.site.prices, self.site.zone) != (before.prices, before.zone):
                 self._desk.renew_feed()
         self.alerts.set("site file", self._watch.error)
@@ -137,31 +136,32 @@ class Cycle:
 
     async def _work(self) -> None:
         while action := self._due():
-            alert = "delivery" if action in _WRITING else "planning"
+            alert = "delivery" if action in WRITING else "planning"
             try:
                 await self._do(action)
             except Exception as error:
                 self.alerts.set(alert, error)
                 self._rest(action, error)
             else:
-                if action in _WRITING:
-                    self._policy.failed = None
+                for each in _alike(action):
+                    self._policy.failed.pop(each, None)
         self._report()
 
     def _rest(self, action: Action, error: Exception) -> None:
-        now, before = self._clock.now(), self._policy.failed
+        now, before = self._clock.now(), self._policy.failed.get(action)
         if action in (Action.DRAFT, Action.REVIEW):
             self._policy.asked = Rest(now, _LONGEST_REST)
             return
         again = before is not None and now - before.began < 2 * _LONGEST_REST
         length = min(2 * before.length, _LONGEST_REST) if before and again else FIRST_REST
-        self.error, self._policy.failed = error, Rest(now, length)
+        self.error = error
+        self._policy.failed |= dict.fromkeys(_alike(action), Rest(now, length))
 
     async def _do(self, action: Action) -> None:
         now, site = self._clock.now(), self.site
         today = site.horizon(now)
         tomorrow = site.horizon(today.end)
-        if action in _WRITING:
+        if action in WRITING:
             async with self._wire:
                 await self._write(action)
         elif action == Action.PLAN:
@@ -189,7 +189,8 @@ class Cycle:
         before = held.plan if held and covers(held, sample.at) else None
         as_approved = self.site.daemon.approval and reason not in (DRAFT, self._policy.wish)
         kept = await self._desk.make(horizon, reason, sample, before, as_approved=as_approved)
-        self.alerts.set("planning", None)
+        if reason != DRAFT or Action.PLAN not in self._policy.failed:
+            self.alerts.set("planning", None)
         if reason != DRAFT:
             self._policy.planned(kept)
         if reason == DRAFT or self.holds:
@@ -232,3 +233,8 @@ class Cycle:
         for key, text in self._policy.waits(now).items():
             self.alerts.set(key, text)
         self.clerk.report(now, self._policy, self._lookout, self._desk.feed.health())
+
+
+def _alike(action: Action) -> tuple[Action, ...]:
+    """A PLC that refuses one job's writes would refuse another's."""
+    return WRITING if action in WRITING else (action,)

@@ -4,7 +4,8 @@ Everything is decided from spans of UTC time, so restarts, missed ticks and chan
 need no case of their own.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from enum import StrEnum
 
@@ -25,6 +26,9 @@ class Action(StrEnum):
     REPRICE = "ask for today's prices"
     REVIEW = "review yesterday"
     DRAFT = "draft tomorrow's plan"
+
+
+WRITING = (Action.REPAIR, Action.DELIVER, Action.RESTORE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,16 +54,20 @@ class SiteState:
     has_draft: bool = False
     estimated: bool = False
     unreviewed: bool = False
-    failed: Rest | None = None
+    failed: Mapping[Action, Rest] = field(default_factory=dict)
     asked: Rest | None = None  # For prices, in vain.
 
 
 def due(now: datetime, state: SiteState) -> Action | None:
-    """The one job to start now. Reading the plant is not a job: every tick does it."""
-    if state.failed and state.failed.lasts(now):
-        return None
+    """The one job to start now. Reading the plant is not a job: every tick does it.
+
+    A job that rests holds up no other: a day with no safe plan must not cost the next its own.
+    """
     left, may_ask = state.midnight - now, not (state.asked and state.asked.lasts(now))
     ready = state.ready_for is not None and now >= state.ready_for - DELIVERY_LEAD
+    resting = {action for action, rest in state.failed.items() if rest.lasts(now)}
+    if Action.DELIVER in resting:
+        resting.add(Action.PLAN)  # It would go stale before it could be written.
     for action, wanted in (
         (Action.REPAIR, state.may_write and state.interrupted),
         (Action.DELIVER, state.may_write and ready),
@@ -70,7 +78,7 @@ def due(now: datetime, state: SiteState) -> Action | None:
         (Action.REPRICE, left > FINAL_LEAD and state.estimated and may_ask),
         (Action.DRAFT, FINAL_LEAD < left <= DRAFT_LEAD and not state.has_draft and may_ask),
     ):
-        if wanted:
+        if wanted and action not in resting:
             return action
     return None
 
@@ -78,7 +86,7 @@ def due(now: datetime, state: SiteState) -> Action | None:
 def upcoming(now: datetime, state: SiteState) -> tuple[Action, datetime]:
     """The next job and its time, if nothing changes."""
     times = [state.midnight - DRAFT_LEAD, state.midnight - FINAL_LEAD]
-    times += [rest.began + rest.length for rest in (state.failed, state.asked) if rest]
+    times += [rest.began + rest.length for rest in (*state.failed.values(), state.asked) if rest]
     times += [state.ready_for - DELIVERY_LEAD] if state.ready_for else []
     for time in (now, *sorted(time for time in times if time > now)):
         if action := due(time, state):

@@ -1,10 +1,10 @@
 """When a new plan is called for, and whether one may be written."""
 
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 from setpointd.service.courier import Courier
 from setpointd.service.desk import Desk, covers
-from setpointd.service.due import STALE_AFTER, Rest, SiteState
+from setpointd.service.due import STALE_AFTER, Action, Rest, SiteState
 from setpointd.service.lookout import Lookout
 from setpointd.service.request import APPROVED, OPERATOR
 from setpointd.service.site_watch import SiteWatch
@@ -22,17 +22,20 @@ class Policy:
         self._watch, self._store, self._courier = watch, store, courier
         self._lookout, self._desk = lookout, desk
         self.wish: str | None = None
-        self.failed: Rest | None = None
+        self.failed: dict[Action, Rest] = {}
         self.asked: Rest | None = None
         self._calm: Rest | None = None
         self._overwrite = False
+        self._day: date | None = None
 
     def notice(self, now: datetime) -> None:
         """Takes in the last look at the plant."""
         seen, site = self._lookout.seen, self._watch.at(now)
+        self._acquit(now.astimezone(site.zone).date())
         if tripped := seen.will_not_start.keys() - self._desk.tripped:
             self._desk.tripped |= tripped
-            self.wish, self.failed = seen.will_not_start[min(tripped)].rstrip("."), None
+            self.wish = seen.will_not_start[min(tripped)].rstrip(".")
+            self.failed.pop(Action.PLAN, None)
         elif not (self._calm and self._calm.lasts(now)):
             for text in (*seen.strayed.values(), *seen.will_not_stop.values()):
                 self.wish = self.wish or text.rstrip(".")
@@ -44,11 +47,18 @@ class Policy:
         if self._overwrite != asked:
             self._store.set_memo(OVERWRITE, self._overwrite)
 
+    def _acquit(self, today: date) -> None:
+        """A pump that is seen to run has not tripped, and a new day gives each another chance."""
+        running = self._lookout.sample.running if self._lookout.sample else {}
+        still = {p for p in self._desk.tripped if today == self._day and not running.get(p)}
+        if still != self._desk.tripped or today != self._day:
+            self._desk.tripped = still
+            self.failed.pop(Action.PLAN, None)
+        self._day = today
+
     def planned(self, kept: Kept) -> None:
         if self.wish:
             self._calm = Rest(kept.made_at, _CALM)
-        if kept.plan.horizon.start > kept.made_at:
-            self._desk.tripped.clear()
         self.wish = None
 
     def newest(self, time: datetime) -> Kept | None:

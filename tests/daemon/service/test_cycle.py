@@ -11,7 +11,7 @@ from setpointd.service.child import plan_in_child
 from setpointd.service.cycle import Cycle
 from setpointd.service.daemon import open_cycles, run_forever
 from setpointd.site.loading import load_site
-from tests.support.bench import EVENING, modbus_example
+from tests.support.bench import EVENING, modbus_example, plan_here
 from tests.support.outside import free_port
 
 FIRST = "no plan covers the present"
@@ -93,6 +93,42 @@ async def test_a_pump_that_trips_is_left_out_of_a_new_plan(bench):
     assert f"{pump.id} does not start when it should" in bench.reasons()
     assert [p.id for p in bench.cycle.plan.tanks[0].pumps if not p.in_service] == [pump.id]
     assert f"start of {pump.id}" in bench.alerts
+
+
+async def trip_all(bench):
+    """Until no plan is possible without them."""
+    await bench.restart()
+    for pump in bench.cycle.site.pumps:
+        bench.plc.trip(pump.id, True)
+    for _ in range(600):
+        await bench.run(1)
+        if "planning" in bench.alerts:
+            return
+    pytest.fail("each plan was safe")
+
+
+async def test_pumps_that_run_again_are_planned_with_again(bench):
+    bench.clock.time = datetime(2026, 3, 2, 23, 0, tzinfo=UTC)
+    await trip_all(bench)
+    bench.plc.memory.tripped.clear()
+
+    await bench.run(3)
+
+    assert "planning" not in bench.alerts
+
+
+async def test_a_day_without_a_safe_plan_does_not_cost_the_next_day_its_own(bench):
+    async def none_for_today(request):
+        if request.horizon.day == EVENING.date():
+            raise JobError("no safe plan")
+        return await plan_here(request)
+
+    bench.planner = none_for_today
+    await bench.restart()
+
+    await bench.run(159)
+
+    assert bench.reasons() == ["a new day"]
 
 
 async def test_a_level_that_leaves_its_range_gets_a_new_plan_while_deliveries_are_left(bench):

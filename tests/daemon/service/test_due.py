@@ -7,7 +7,8 @@ from setpointd.service.due import Action, Rest, SiteState, due, upcoming
 
 MIDNIGHT = datetime(2026, 3, 2, 23, tzinfo=UTC)
 CALM = SiteState(MIDNIGHT)
-REST = Rest(MIDNIGHT - timedelta(hours=20), timedelta(minutes=10))
+REST = {Action.PLAN: Rest(MIDNIGHT - timedelta(hours=20), timedelta(minutes=10))}
+LATE_REST = {Action.PLAN: Rest(MIDNIGHT - timedelta(minutes=30), timedelta(hours=1))}
 
 
 @pytest.mark.parametrize(
@@ -24,6 +25,8 @@ REST = Rest(MIDNIGHT - timedelta(hours=20), timedelta(minutes=10))
         (900, {"interrupted": True, "wants_plan": True}, Action.REPAIR),
         (900, {"estimated": True}, Action.REPRICE),
         (1195, {"wants_plan": True, "failed": REST}, None),
+        (1195, {"wants_plan": True, "failed": REST, "lost": True}, Action.RESTORE),
+        (15, {"wants_plan": True, "failed": LATE_REST}, Action.FINAL),
         (1190, {"wants_plan": True, "failed": REST}, Action.PLAN),
         (1300, {"wants_plan": True, "failed": REST}, Action.PLAN),  # The clock jumped back.
     ],
