@@ -39,6 +39,7 @@ class Rig:
         self._customers = np.array(model.customers, dtype=np.intp) - 1
         self._ground_m = project.nodes(Node.ELEVATION)[self._customers]
         self._multiplier = project.number("getoption", Option.DEMAND_MULTIPLIER)
+        self.solutions = 0  # A measure of work that is the same on any machine.
         self._seconds = c_long()
         self._step_s = 0
         self._speeds = [0.0] * len(self.links)
@@ -106,6 +107,7 @@ class Rig:
 
     def solve(self) -> int:
         """Solves the present instant, and returns EPANET's warning code or 0."""
+        self.solutions += 1
         return self.project.call("runH", byref(self._seconds))
 
     def step(self, most_s: int) -> int:

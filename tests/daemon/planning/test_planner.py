@@ -9,6 +9,7 @@ from setpointd.hydraulics import pool
 from setpointd.planning import evaluator, planner
 from setpointd.planning.admission import NoSafePlanError
 from setpointd.planning.planfile import from_json, to_json
+from setpointd.planning.search import hourly
 from tests.support.outside import shared
 from tests.support.replay import plan_of, replay
 from tests.support.sites import problem_of, referee, write_site
@@ -69,6 +70,17 @@ def test_without_a_table_the_search_runs_in_epanet_and_says_so(tmp_path, monkeyp
 
     assert plan.saving > 0.1
     assert "each candidate was run in EPANET" in plan.notes[0]
+
+
+def test_a_search_in_epanet_ends_when_its_solutions_are_spent(tmp_path, monkeypatch):
+    monkeypatch.setattr(planner, "build_surrogate", lambda gate: None)
+    monkeypatch.setattr(hourly, "_MOST_EPANET_WORK", 1)
+    shares = []
+
+    plan = planner.solve(problem_of(write_site(tmp_path, net1=True)), "hourly", 0, shares.append)
+
+    assert shares == [1.0]
+    assert plan.saving >= 0
 
 
 def test_a_rule_that_the_table_cannot_follow_is_noticed(tmp_path):

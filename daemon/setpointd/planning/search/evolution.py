@@ -48,11 +48,15 @@ class Breeding:
 
 @dataclass(frozen=True, slots=True)
 class Operators:
-    """`mate` and `mutate` change their arguments. `evaluate` takes a generation at a time."""
+    """`mate` and `mutate` change their arguments. `evaluate` takes a generation at a time.
+
+    `spent` is the share of a budget that has been used. The search ends once it reaches 1.
+    """
 
     mate: Callable[[Individual, Individual], object]
     mutate: Callable[[Individual], object]
     evaluate: Callable[[Sequence[Individual]], Sequence[Score]]
+    spent: Callable[[], float] = lambda: 0.0
 
 
 def evolve(
@@ -84,8 +88,9 @@ def evolve(
             for individual, score in zip(fresh, operators.evaluate(fresh), strict=True):
                 individual.fitness.values = score
             elite.update(population)
-            progress(min(generation / breeding.generations, 1.0))
-            if generation >= breeding.generations and elite[0].fitness.values[0] == 0:
+            done, spent = generation / breeding.generations, operators.spent()
+            progress(min(max(done, spent), 1.0))
+            if spent >= 1 or (done >= 1 and elite[0].fitness.values[0] == 0):
                 break
     return list(elite)
 

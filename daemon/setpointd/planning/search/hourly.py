@@ -34,6 +34,9 @@ _FINALISTS = 4
 _MENDING_STEPS = 1000
 _ORDEAL_SCANS = 3 * 1440
 _EPANET_WORK = 1e6  # Candidates times nodes, where there is no table.
+# Solutions times nodes. Where tanks fill or valves chatter, a day takes thousands of solutions.
+_MOST_EPANET_WORK = 4e8
+_LEAST_EFFORT = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,26 +117,32 @@ def search_in_epanet(
     gate: Gate, week: Week | None, seeds: Sequence[Floats], seed: int, progress: Progress
 ) -> list[Settings]:
     """The same genotype with an EPANET run per candidate, where no table holds."""
-    genome = gate.genome
+    genome, problem = gate.genome, gate.problem
+    solutions: list[int] = []
 
     def settings(genes: Sequence[float]) -> Settings:
         return genome.confined(genome.decode(genome.centred(np.array(genes))))
 
     def score(rig: Rig, genes: Individual) -> Score:
-        verdict = gate.estimate(rig, settings(genes))
+        before, verdict = rig.solutions, gate.estimate(rig, settings(genes))
         severity, cost = gate.score(verdict)
         if week and not severity:
             for demand in week.extremes()[:2]:
                 excess_m = week.excess_m(rig, verdict.settings, demand[:_ORDEAL_SCANS])
                 severity += sum(finding.severity for finding in week.findings(excess_m)) / 100
+        solutions.append(rig.solutions - before)
         return severity, cost
 
-    candidates = _EPANET_WORK * gate.problem.effort / (gate.problem.model.nodes + 150)
-    candidates /= 3 if week else 1
-    fewest = np.clip(200 * gate.problem.effort, 2, 8)
+    size = problem.model.nodes + 150
+    candidates = _EPANET_WORK * problem.effort / size / (3 if week else 1)
+    most_solutions = _MOST_EPANET_WORK * max(problem.effort, _LEAST_EFFORT) / size
+    fewest = np.clip(200 * problem.effort, 2, 8)
     generations = int(np.clip(candidates / EPANET_POPULATION, fewest, 150))
     operators = Operators(
-        partial(_mate, genome), partial(_mutate, genome), lambda group: gate.rigs.map(score, group)
+        partial(_mate, genome),
+        partial(_mutate, genome),
+        lambda group: gate.rigs.map(score, group),
+        lambda: sum(solutions) / most_solutions,
     )
     breeding = Breeding(EPANET_POPULATION, generations, _FINALISTS, 0.4, 0.9, 3, generations)
     elite = evolve([genes.tolist() for genes in seeds], operators, breeding, seed, progress)
