@@ -12,6 +12,7 @@ class PumpDraft:
     stop_m: float
     speed: float
     origin: str  # How the pump was found, as a sentence.
+    max_starts: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,12 +9,13 @@ from setpointd.hydraulics.model import Model
 from setpointd.planning.limits.finding import Finding
 from setpointd.survey.draft import USUAL_UNCERTAINTY, Draft, TankDraft
 from setpointd.survey.proposal import widest_m
-from setpointd.survey.trial import breaches
+from setpointd.survey.trial import try_draft
 from setpointd.survey.triggers import links_switched_by
 
 _UNCERTAINTIES = (USUAL_UNCERTAINTY, 0.1, 0.05, 0.0)  # Even none is better than a tank unminded.
 _TRIAL_WORK = 3e4  # Trials times nodes times steered tanks.
 _FEWEST_TRIALS, _MOST_TRIALS = 3, 30
+_USUAL_STARTS = 12
 _LEVEL_LIMITS = ("min_level_m", "max_level_m")
 
 
@@ -30,8 +31,9 @@ def fit(model: Model, draft: Draft, folder: Path, tell: Callable[[str], None]) -
             f"Trying {len(draft.steered)} steered tank(s) in EPANET, "
             f"with demand within {100 * draft.uncertainty:g} %."
         )
-        if not (found := breaches(draft, folder)):
-            return _with_switched_links(model, draft)
+        trial = try_draft(draft, folder)
+        if not (found := trial.breaches):
+            return _with_switched_links(model, _with_start_limits(draft, trial.starts))
         draft = _eased(model, draft, found)
     reason = f"none of {trials} drafts passed the gate (in the last, {_worst(found).text})"
     raise _refusal(model, reason, draft)
@@ -72,6 +74,14 @@ def _confidence(tank: TankDraft) -> tuple[bool, int]:
 def _effort(model: Model) -> float:
     """Each tank makes a candidate dearer, and several call for six times as many."""
     return 1.0 if len(model.tanks) == 1 else max(round(0.5 / len(model.tanks) ** 2, 2), 0.01)
+
+
+def _with_start_limits(draft: Draft, starts: dict[str, int]) -> Draft:
+    """With room for the plan that passed. Unlimited, a search will start a pump every 5 minutes."""
+    for tank in draft.steered:
+        pumps = (replace(p, max_starts=max(_USUAL_STARTS, 2 * starts[p.id])) for p in tank.pumps)
+        draft = draft.with_tank(replace(tank, pumps=tuple(pumps)))
+    return draft
 
 
 def _with_switched_links(model: Model, draft: Draft) -> Draft:

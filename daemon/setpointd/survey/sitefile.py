@@ -29,6 +29,8 @@ def guesses(draft: Draft) -> list[str]:
         limits = f"{tank.min_level_m:g} to {tank.max_level_m:g} m"
         widened = ", widened as narrower ones failed a trial" * tank.widened
         lines.append(f"Tank {tank.id} {role}. Its limits are a guess: {limits}{widened}.")
+    if draft.steered:
+        lines.append("Each pump's max_starts_per_day is a guess.")
     if draft.uncertainty < USUAL_UNCERTAINTY:
         lines.append(
             f"uncertainty is lowered from {USUAL_UNCERTAINTY:g} to {draft.uncertainty:g}, as the "
@@ -84,7 +86,8 @@ def _tank(tank: TankDraft) -> list[str]:
         lines += ["", _comment(pump.origin), "[[tanks.pumps]]", f"id = {_quoted(pump.id)}"]
         lines += [f"start_m = {pump.start_m}", f"stop_m = {pump.stop_m}"]
         lines += [f"speed = {pump.speed}"] * (pump.speed != 1)
-        lines.append("# max_starts_per_day = 8  # Without it, a plan may start the pump often.")
+        if pump.max_starts is not None:
+            lines.append(f"max_starts_per_day = {pump.max_starts}  # A guess; ask its maker.")
     return lines
 
 

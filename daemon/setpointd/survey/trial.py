@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
@@ -25,8 +26,13 @@ _DAY = date(2026, 1, 14)  # Any day of 24 hours: the patterns begin anew on each
 _PLAIN_PLANS = 2  # Today's practice within the guards, and full tanks.
 
 
-def breaches(draft: Draft, folder: Path) -> Sequence[Finding]:
-    """What the closest plain plan breaks; nothing once one has passed the whole gate."""
+@dataclass(frozen=True, slots=True)
+class Trial:
+    breaches: Sequence[Finding]  # Of the closest plain plan; none once one has passed the gate.
+    starts: dict[str, int] = field(default_factory=dict)  # By pump, in the one that passed.
+
+
+def try_draft(draft: Draft, folder: Path) -> Trial:
     problem = _problem(draft, folder)
     with closing(problem.open_rigs()) as rigs:
         gate = Gate(problem, rigs)
@@ -35,11 +41,12 @@ def breaches(draft: Draft, folder: Path) -> Sequence[Finding]:
         for settings in last_resorts(gate)[:_PLAIN_PLANS]:
             if not (found := _screen(gate, week, settings)):
                 admission = admission or _admission(gate)
-                found = admission.consider([settings])[0].breaches
-            if not found:
-                return ()
+                (verdict,) = admission.consider([settings])
+                if not (found := verdict.breaches) and verdict.trace:
+                    starts = zip(problem.pumps, verdict.trace.started.sum(axis=0), strict=True)
+                    return Trial((), {pump.id: int(count) for pump, count in starts})
             failures.append(found)
-    return min(failures, key=lambda found: sum(finding.severity for finding in found))
+    return Trial(min(failures, key=lambda found: sum(finding.severity for finding in found)))
 
 
 def _problem(draft: Draft, folder: Path) -> Problem:

@@ -99,6 +99,16 @@ def test_a_weak_pump_lowers_the_uncertainty_and_the_file_says_so(tmp_path):
     assert "uncertainty is lowered" in render(draft)
 
 
+def test_each_pump_gets_a_limit_on_starts_that_todays_practice_keeps(tmp_path):
+    def limit(controls):
+        (tank,) = tomllib.loads(render(fitted(tmp_path, controls)))["tanks"]
+        return tank["pumps"][0]["max_starts_per_day"]
+
+    assert limit(CONTROLS) == 12
+    # A band of 10 cm holds 18 m3, which 10 L/s draws in half an hour.
+    assert limit(CONTROLS.replace("BELOW 2", "BELOW 2.9").replace("ABOVE 4", "ABOVE 3")) > 40
+
+
 def test_a_pump_that_cannot_keep_up_gives_a_reason(tmp_path):
     with pytest.raises(JobError, match=r"(?s)no site file was written.*Tank T.*min_level_m"):
         fitted(tmp_path, CONTROLS, demand=32)
