@@ -9,6 +9,7 @@ import numpy as np
 from setpointd.hydraulics.model import parse_model
 from setpointd.hydraulics.rig import Moment, Rig
 from setpointd.hydraulics.toolkit import Node
+from setpointd.service.store import Sample
 
 START = datetime.fromisoformat("2022-11-07T00:00+01:00")
 PUMPS = ("A1", "B1", "A2", "B2", "A3", "B3")
@@ -65,6 +66,18 @@ def history(text, days=7, step_min=15, demand=1.0, seed=0):
             rows += [row] * (minute % step_min == 0)
             level_m += rig.rises_m()[0] * min(step_min, 5)
     return rows
+
+
+def samples_of(rows):
+    return [
+        Sample(
+            row["time"],
+            {"Tower": row["level:Tower"]},
+            {pump: bool(row[f"status:{pump}"]) for pump in PUMPS},
+            {key: value for key, value in row.items() if key.startswith(("flow", "power"))},
+        )
+        for row in rows
+    ]
 
 
 def export(path, rows, kinds=KINDS, seed=0):

@@ -14,7 +14,7 @@ from setpointd.calibration.rewrite import rewrite
 from setpointd.hydraulics.model import parse_model
 from setpointd.hydraulics.rig import Moment, Rig
 from setpointd.service.drift import Drift, assess, drift_alerts
-from setpointd.service.store import Sample, Store
+from setpointd.service.store import Store
 from setpointd.site.loading import load_site
 from tests.support import scada as plant
 from tests.support.outside import setpointd, shared
@@ -30,18 +30,6 @@ def site_file(tmp_path, text):
     return plant.site_on(tmp_path, shared("cases/zone-small.toml"), text.encode())
 
 
-def samples_of(rows):
-    return [
-        Sample(
-            row["time"],
-            {"Tower": row["level:Tower"]},
-            {pump: bool(row[f"status:{pump}"]) for pump in plant.PUMPS},
-            {key: value for key, value in row.items() if key.startswith(("flow", "power"))},
-        )
-        for row in rows
-    ]
-
-
 def test_worn_pumps_are_found_and_one_that_never_ran_is_left(site_file, text):
     truth, out, html = plant.worn(text), site_file.with_name("o.inp"), site_file.with_name("r.html")
     scada = plant.export(site_file.with_name("s.csv"), plant.history(truth, days=5, step_min=30))
@@ -53,11 +41,33 @@ def test_worn_pumps_are_found_and_one_that_never_ran_is_left(site_file, text):
     assert "Flow of A1, L/s" in html.read_text()
 
 
+def test_more_demand_rougher_pipes_and_a_lower_suction_are_found(site_file, text):
+    def rough(match):
+        return f"{match[1]} {0.8 * float(match[2])} 0 Open"
+
+    truth = re.sub(r"(?m)^(P\d+ .*) (\d+) 0 Open", rough, text).replace("CityA 45", "CityA 43")
+    rows = plant.history(truth, days=5, step_min=30, demand=1.15)
+    scada, out = plant.export(site_file.with_name("s.csv"), rows), site_file.with_name("o.inp")
+
+    assert setpointd("calibrate", site_file, scada, "--out", out).returncode == 0
+
+    assert (plant.worst_errors(text.encode(), truth.encode()) > 0.04).any()
+    assert (plant.worst_errors(out.read_bytes(), truth.encode()) < 0.02).all()
+    drawn_lps = []
+    for source in (out.read_bytes(), text.encode()):
+        with closing(Rig(parse_model(source, "judged"), ["Tower"], plant.PUMPS)) as rig:
+            drawn_lps.append(0.0)
+            for hour in range(24):
+                rig.snapshot(Moment(3600 * hour), [4.3], [0.0] * 6)
+                drawn_lps[-1] += rig.demand_lps()
+    assert drawn_lps[0] / drawn_lps[1] == pytest.approx(1.15, abs=0.03)
+
+
 def test_a_model_that_the_record_confirms_is_copied_byte_for_byte(site_file, text):
     state_dir = load_site(site_file).state_dir
     state_dir.mkdir(parents=True)
     with Store(state_dir, daemon=True) as store:
-        for sample in samples_of(plant.history(text, days=2, step_min=30)):
+        for sample in plant.samples_of(plant.history(text, days=2, step_min=30)):
             store.add_sample(sample)
     out = site_file.with_name("o.inp")
     done = setpointd("calibrate", site_file, "--record", "--out", out)
@@ -93,7 +103,7 @@ def test_only_the_fitted_lines_differ(site_file, text, encoding):
 
 def test_a_day_shows_which_pump_has_worn(site_file, text):
     rows = plant.history(plant.worn(text, {"A1": (1, 0.9)}), days=1, step_min=3)
-    drift = assess((load_site(site_file), samples_of(rows), []))
+    drift = assess((load_site(site_file), plant.samples_of(rows), []))
     assert drift.flow_ratio["A1"] == pytest.approx(0.9, abs=0.02)
     assert drift.flow_ratio["B1"] == pytest.approx(1, abs=0.01)
     assert drift.level_error_m["Tower"] > 0.05
