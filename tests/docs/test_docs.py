@@ -14,14 +14,11 @@ import pytest
 from typer.main import get_command
 
 from setpointd.cli import app
+from setpointd.site.schema import Site
+from tests.docs.pages import PAGES, blocks
 from tests.support.outside import ROOT, free_port
 
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
 def test_the_readme_leads_from_an_empty_folder_to_a_delivered_plan(tmp_path):
@@ -68,8 +65,22 @@ def test_each_command_that_a_page_shows_exists_with_its_flags(page):
 
 
 @each_page
-def test_a_page_s_examples_are_toml_and_its_links_lead_somewhere(page):
+def test_a_page_s_examples_fit_into_a_site_file(page):
     for block in blocks(page, "toml"):
-        assert tomllib.loads(block)
+        example = tomllib.loads(block)
+        name = "plain" if "zone =" in block and "overrides" in example else "hill"
+        site = tomllib.loads((ROOT / "config" / f"{name}.toml").read_text())
+        if "mode" in example:
+            site["plcs"][0] |= example
+        elif "plcs" in example:
+            (plc,) = example["plcs"]
+            site["plcs"][0] |= plc | {"pumps": site["plcs"][0]["pumps"] | plc.get("pumps", {})}
+        else:
+            site |= example | {"site": site["site"] | example.get("site", {})}
+        assert Site.model_validate(site, context={"folder": ROOT / "config"})
+
+
+@each_page
+def test_a_page_s_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
