@@ -4,11 +4,19 @@ import subprocess
 
 import pytest
 
-from setpointd.service.delivery import deliver
 from setpointd.service.plant import read_plant
 from setpointd.softplc import SoftPlc
 from tests.support.outside import program
-from tests.support.plcs import CURVE_M, LEVELS_M, MODBUS, OPCUA, node_opcua, plan_for, site_with
+from tests.support.plcs import (
+    CURVE_M,
+    LEVELS_M,
+    MODBUS,
+    OPCUA,
+    deliver,
+    node_opcua,
+    plan_for,
+    site_with,
+)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from setpointd.planning.planfile import from_json
 from setpointd.service.accounts import read_accounts
 from setpointd.service.alerts import read_alerts
 from setpointd.service.audit import trail
-from setpointd.service.delivery import Intent
+from setpointd.service.intent import Intent
 from setpointd.service.status import read_status
 from setpointd.service.store import Store
 from setpointd.site.loading import load_site

@@ -6,6 +6,7 @@ from datetime import date
 
 from setpointd.planning.horizon import Horizon
 from setpointd.planning.plan import Plan, PumpPlan, TankPlan, Totals
+from setpointd.service.delivery import carry_out, prepare
 from setpointd.site.loading import load_site
 from tests.support.outside import ROOT, absent, free_port, program
 
@@ -116,3 +117,10 @@ def node_opcua(port, folder):
             server.kill()
         writes = (line.split() for line in server.stdout if line.startswith("wrote "))
         taken.update((name, float(value)) for _, name, value in writes)
+
+
+async def deliver(site, plan, plan_id=1):
+    """With no record, and so no repair."""
+    intent = await prepare(site, plan, plan_id)
+    await carry_out(site, intent)
+    return intent

@@ -11,11 +11,16 @@ from zoneinfo import ZoneInfo
 
 from tests.support.sites import write_site
 
+TOKEN = "0a1b2c3d-secret-token"
 _HOUR = timedelta(hours=1)
 _NO_DATA = (
     b"<Acknowledgement_MarketDocument><Reason><code>999</code>"
     b"<text>No matching data found</text></Reason></Acknowledgement_MarketDocument>"
 )
+
+
+def per_mwh(found):
+    return [round(1000 * price.per_kwh, 6) for price in found.intervals]
 
 
 def time_series(start, prices, minutes=60, *, currency="EUR", curve="A01", extra=""):

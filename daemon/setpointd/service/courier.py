@@ -7,14 +7,8 @@ from setpointd.errors import JobError
 from setpointd.planning.horizon import midnight
 from setpointd.service import audit
 from setpointd.service.clock import Clock
-from setpointd.service.delivery import (
-    DeliveryError,
-    Intent,
-    UnusableIntentError,
-    carry_out,
-    prepare,
-    repair,
-)
+from setpointd.service.delivery import DeliveryError, carry_out, prepare, repair
+from setpointd.service.intent import Intent, UnusableIntentError
 from setpointd.service.store import Kept, Store
 from setpointd.site.schema import Site
 

@@ -16,17 +16,6 @@ from setpointd.site.schema import Site
 from setpointd.site.tags import Tag
 from setpointd_adapters.plc.connection import PlcError
 
-__all__ = [
-    "DeliveryError",
-    "Intent",
-    "UnusableIntentError",
-    "Write",
-    "carry_out",
-    "deliver",
-    "prepare",
-    "repair",
-]
-
 _RESTORE_PAUSES_S: tuple[float, ...] = (0.0, 0.5, 2.0)
 
 
@@ -72,13 +61,6 @@ class _Change:
         """Starts from whatever the PLC holds."""
         async with open_link(self.plc) as link:
             await self.move(link, await self.read(link), forward)
-
-
-async def deliver(site: Site, plan: Plan, plan_id: int = 1) -> Intent:
-    """For a caller that keeps no record, and so cannot repair."""
-    intent = await prepare(site, plan, plan_id)
-    await carry_out(site, intent)
-    return intent
 
 
 async def prepare(site: Site, plan: Plan, plan_id: int) -> Intent:

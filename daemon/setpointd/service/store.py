@@ -15,6 +15,7 @@ from setpointd.service.database import Database
 DRAFT = "draft"  # The reason of a plan that is only there to be looked at.
 # Memos that commands share with the daemon.
 STATUS, OVERWRITE, REVIEWS = "status", "overwrite", "reviews"
+_PRUNED = "pruned"
 _DRAFT_DAYS = 30
 _KEPT = "SELECT p.id, made_at, reason, settings, plan_file, approved_at FROM plans p"
 _DELIVERED = f"{_KEPT} JOIN deliveries d ON plan_id = p.id WHERE outcome = 'delivered'"
@@ -154,7 +155,14 @@ class Store:
         self.db.write([("REPLACE INTO memos VALUES (?, ?)", (key, text))], durable=False)
 
     def prune(self, now: datetime, keep_days: int) -> None:
-        """The last plan delivered stays however old it is, as does each day's account."""
+        """The last plan delivered stays however old it is, as does each day's account.
+
+        Its own time moves on by two days a call at most, or a clock that was years ahead for a
+        minute would empty the record.
+        """
+        if (last_s := self.memo(_PRUNED)) is not None:
+            now = min(now, instant(last_s) + timedelta(days=2))
+        self.set_memo(_PRUNED, seconds(now))
         old, stale = (seconds(now - timedelta(days=days)) for days in (keep_days, _DRAFT_DAYS))
         last = "(SELECT max(id) FROM deliveries WHERE outcome = 'delivered')"
         unused = "id NOT IN (SELECT plan_id FROM deliveries)"

@@ -3,6 +3,7 @@ import pytest
 from setpointd.site.loading import load_site
 from setpointd.softplc import SoftPlc
 from tests.support.bench import LEVELS_M, Bench, modbus_example
+from tests.support.price_server import TOKEN, PriceServer
 
 
 @pytest.fixture
@@ -11,3 +12,11 @@ async def bench(tmp_path):
     async with SoftPlc(load_site(path), LEVELS_M) as plc:
         yield (made := Bench(path, plc))
         made.close()
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """A price service."""
+    monkeypatch.setenv("PRICE_TOKEN", TOKEN)
+    with PriceServer(range(24)) as server:
+        yield server

@@ -7,12 +7,21 @@ from hypothesis import strategies as st
 
 from setpointd.errors import JobError, UserError
 from setpointd.service.commissioning.probe import probe
-from setpointd.service.delivery import DeliveryError, deliver
+from setpointd.service.delivery import DeliveryError
 from setpointd.service.plant import read_plant
 from setpointd.service.write_order import write_steps
 from setpointd.site.tags import Tag
 from setpointd.softplc import SoftPlc
-from tests.support.plcs import CURVE_M, LEVELS_M, MODBUS, OPCUA, StillPlant, plan_for, site_with
+from tests.support.plcs import (
+    CURVE_M,
+    LEVELS_M,
+    MODBUS,
+    OPCUA,
+    StillPlant,
+    deliver,
+    plan_for,
+    site_with,
+)
 
 BOTH = pytest.mark.parametrize("plcs", [OPCUA, MODBUS], ids=["opcua", "modbus"])
 BAND = st.lists(st.integers(-5, 5), min_size=2, max_size=2, unique=True).map(sorted)

@@ -8,10 +8,20 @@ import pytest
 
 from setpointd.errors import JobError
 from setpointd.service import delivery
-from setpointd.service.delivery import DeliveryError, Intent, carry_out, deliver, prepare, repair
+from setpointd.service.delivery import DeliveryError, carry_out, prepare, repair
+from setpointd.service.intent import Intent
 from setpointd.softplc import SoftPlc
 from setpointd.softplc.memory import WriteRefusedError
-from tests.support.plcs import LEVELS_M, MODBUS, OPCUA, in_force, plan_for, site_with, with_keys
+from tests.support.plcs import (
+    LEVELS_M,
+    MODBUS,
+    OPCUA,
+    deliver,
+    in_force,
+    plan_for,
+    site_with,
+    with_keys,
+)
 
 CHILD = """
 import asyncio, pathlib, sys

@@ -8,16 +8,9 @@ import pytest
 from setpointd.errors import UserError
 from setpointd.service import delivery, staged
 from setpointd.service.commissioning.probe import probe
-from setpointd.service.delivery import (
-    DeliveryError,
-    Intent,
-    UnusableIntentError,
-    carry_out,
-    deliver,
-    prepare,
-    repair,
-)
+from setpointd.service.delivery import DeliveryError, carry_out, prepare, repair
 from setpointd.service.holding import compare
+from setpointd.service.intent import Intent, UnusableIntentError
 from setpointd.service.links import open_link, wiring
 from setpointd.service.plant import poll
 from setpointd.site.staging import checksum
@@ -30,6 +23,7 @@ from tests.support.plcs import (
     MODBUS,
     OPCUA,
     StillPlant,
+    deliver,
     in_force,
     plan_for,
     site_with,

@@ -7,19 +7,18 @@ import pytest
 from setpointd.planning.horizon import Horizon
 from setpointd.service.prices import PriceFeed, PricesMissingError, SourceHealth
 from setpointd.site.loading import load_site
-from tests.support.price_server import PriceServer, document, service, site_with_prices, time_series
+from tests.support.price_server import (
+    TOKEN,
+    document,
+    per_mwh,
+    service,
+    site_with_prices,
+    time_series,
+)
 from tests.support.sites import THREE_RATES, ZONE, write_site
 
 NOW = datetime(2022, 11, 7, 12, tzinfo=UTC)
 MINUTE, DAY = timedelta(minutes=1), timedelta(days=1)
-TOKEN = "0a1b2c3d-secret-token"
-
-
-@pytest.fixture
-def server(monkeypatch):
-    monkeypatch.setenv("PRICE_TOKEN", TOKEN)
-    with PriceServer(range(24)) as server:
-        yield server
 
 
 @pytest.fixture
@@ -29,10 +28,6 @@ def site(server, tmp_path):
 
 def whole(now, zone=ZONE):
     return Horizon.whole_day(now.date(), zone)
-
-
-def per_mwh(found):
-    return [round(1000 * price.per_kwh, 6) for price in found.intervals]
 
 
 def failure(feed, now):

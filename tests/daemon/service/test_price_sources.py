@@ -9,22 +9,21 @@ from setpointd.planning.horizon import Horizon
 from setpointd.service.prices import day_prices
 from setpointd.site.loading import load_site
 from tests.support.outside import setpointd, shared
-from tests.support.price_server import PriceServer, document, service, site_with_prices, time_series
+from tests.support.price_server import (
+    TOKEN,
+    document,
+    per_mwh,
+    service,
+    site_with_prices,
+    time_series,
+)
 from tests.support.sites import DAY, ZONE
 
-TOKEN = "0a1b2c3d-secret-token"
 DAWN = datetime(2022, 11, 6, 23, tzinfo=UTC)
 SECOND_AUCTION = "<{0}>2</{0}>".format("classificationSequence_AttributeInstanceComponent.position")
 INTRADAY = "<contract_MarketAgreement.type>A07</contract_MarketAgreement.type>"
 FALLBACK = "\n[[prices.fallbacks]]\n"
 TARIFF = 'source = "tariff"\nunit = "EUR/MWh"\nprice = 10\n'
-
-
-@pytest.fixture
-def server(monkeypatch):
-    monkeypatch.setenv("PRICE_TOKEN", TOKEN)
-    with PriceServer(range(24)) as server:
-        yield server
 
 
 @pytest.fixture
@@ -34,10 +33,6 @@ def read(tmp_path):
         return day_prices(site, Horizon.whole_day(day, site.zone))
 
     return read
-
-
-def per_mwh(found):
-    return [round(1000 * price.per_kwh, 6) for price in found.intervals]
 
 
 def recorded(name):

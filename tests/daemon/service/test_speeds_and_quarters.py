@@ -4,9 +4,9 @@ from datetime import timedelta
 import pytest
 
 from setpointd.errors import UserError
-from setpointd.service.delivery import DeliveryError, deliver
+from setpointd.service.delivery import DeliveryError
 from setpointd.softplc import SoftPlc
-from tests.support.plcs import LEVELS_M, MODBUS, OPCUA, SITE, plan_for, site_with
+from tests.support.plcs import LEVELS_M, MODBUS, OPCUA, SITE, deliver, plan_for, site_with
 
 FINE = SITE.replace('"hill.inp"', '"hill.inp", step_minutes = 15')
 VARIABLE = FINE.replace('"A1",', '"A1", min_speed = 0.7,')

@@ -57,6 +57,15 @@ def test_pruning_drops_what_is_old_but_keeps_the_plan_in_force(store, tmp_path):
     assert [sample.at for sample in store.samples(EVENING, later + timedelta(1))] == [later]
 
 
+def test_a_clock_that_jumps_years_ahead_does_not_empty_the_record(store):
+    store.add_sample(Sample(EVENING, {"Tower": 4.0}, {}))
+    store.prune(EVENING, keep_days=40)
+
+    store.prune(EVENING + timedelta(days=3650), keep_days=40)
+
+    assert store.last_sample().at == EVENING
+
+
 def test_a_damaged_plan_is_reported_and_does_not_stop_the_daemon(store, tmp_path):
     store.keep(Kept(1, EVENING, "a new day", "", plan_for(site_with(tmp_path, MODBUS))))
     store.db.write([("UPDATE plans SET plan_file = '{}'", ())])

@@ -10,13 +10,14 @@ from setpointd.demo.stage import Stage
 from setpointd.demo.trial import run_trial
 from setpointd.demo.verdict import measured, verdict
 from setpointd.service.alerts import read_alerts
-from setpointd.service.delivery import DeliveryError, deliver
+from setpointd.service.delivery import DeliveryError
 from setpointd.service.drawn import drawn_lps
 from setpointd.service.points import sample_points
 from setpointd.service.store import Store
 from setpointd.softplc import SoftPlc
 from setpointd.web.day_page import day_page
 from setpointd.web.report import render_report
+from tests.support.plcs import deliver
 from tests.support.zones import CERTAIN, override, zone_plan, zone_site
 
 LOW_DEMAND = [("[OPTIONS]", "[OPTIONS]\nDemand Multiplier 0.7")]

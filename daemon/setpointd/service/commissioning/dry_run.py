@@ -6,8 +6,9 @@ from datetime import datetime
 
 from setpointd.planning.plan import Plan
 from setpointd.service.commissioning.listing import aligned, in_units
-from setpointd.service.delivery import Intent, prepare
+from setpointd.service.delivery import prepare
 from setpointd.service.demand import demand_or_patterns
+from setpointd.service.intent import Intent
 from setpointd.service.links import wiring
 from setpointd.service.planner import answer
 from setpointd.service.plant import read_plant
