@@ -15,9 +15,16 @@ from setpointd.planning.problem import Problem, Settings
 
 
 class Genome:
+    """`room` is the search's. Where the site asks for a margin, it keeps a pump standing by.
+
+    The gate does not ask that of other settings, such as an operator's.
+    """
+
     def __init__(self, problem: Problem, duties: Duties, guards: Sequence[TankGuard]) -> None:
         self.problem, self.duties, self.guards = problem, duties, tuple(guards)
-        self.room = _room(problem, duties, guards)
+        self.room = self._least_room = _room(problem, duties, guards)
+        if problem.uncertainty and len(problem.tank_ids) == 1:
+            self.room = self.room._replace(enough=guarding.with_standby(guards[0])[None])
         self._active = list(problem.active)
         first, pumps = self.room.floor_m.size, len(self._active)
         self.starts = slice(first, first + pumps)
@@ -68,7 +75,7 @@ class Genome:
 
     def findings(self, settings: Settings) -> Iterator[Finding]:
         bounds_m = self.bounds_m()
-        measure_room(self.room, self.encode(settings), bounds_m, self.scratch())
+        measure_room(self._least_room, self.encode(settings), bounds_m, self.scratch())
         excess_m = np.array([bounds_m[0] - settings.slots_m, settings.slots_m - bounds_m[1]])
         for guard in self.guards:
             if guard.duties.groups:

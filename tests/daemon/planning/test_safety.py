@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -37,6 +39,18 @@ def test_a_plan_left_for_a_week_keeps_its_limits_under_extreme_demand(tmp_path, 
     assert not plan.notes
     for week in replays(problem, settings_of(plan), weeks_of_demand(6)):
         assert_within_limits(problem, week)
+
+
+def test_a_pump_that_trips_is_covered_before_the_level_passes_its_minimum(tmp_path):
+    problem = problem_of(write_site(tmp_path, UNCERTAIN), {"Tower": 3.95})
+    planned = settings_of(plan_of(problem))
+
+    for pump in range(len(problem.pumps)):
+        start_m = planned.start_m.copy()
+        start_m[pump] = 99
+        (day,) = replays(problem, replace(planned, start_m=start_m), [np.ones(24)])[0]
+        low = day.levels_m[:-1, 0] < 3.64
+        assert np.delete(day.running, pump, axis=1)[low].all()
 
 
 def test_the_plan_s_range_holds_the_level_under_any_demand_and_is_no_wider_than_it_must(tmp_path):

@@ -42,6 +42,19 @@ def build_guards(problem: Problem, rigs: RigPool, duties: Duties) -> tuple[TankG
     return tuple(_Builder(problem, rigs, duties, tank).guard() for tank in problem.steered)
 
 
+def with_standby(guard: TankGuard) -> Bools:
+    """[knot, duty]: whether it is still enough once any one pump trips, or has every pump."""
+    duties, enough = guard.duties, guard.enough.copy()
+    pumps = sum(len(group.pumps) for group in duties.groups)
+    for duty in range(duties.count if duties.count <= _MOST_DUTIES else 0):
+        speeds = duties.speeds(duty)
+        running = np.flatnonzero(speeds).tolist()
+        for pump in running if len(running) < pumps else ():
+            rest = duties.duty([*speeds[:pump], 0.0, *speeds[pump + 1 :]])
+            enough[:, duty] &= guard.enough[:, rest]
+    return enough
+
+
 def findings(problem: Problem, guard: TankGuard, excess_m: Floats) -> Iterator[Finding]:
     """`excess_m` is [side, knot]: how far a curve is under, then over, the room that it has."""
     tank, horizon = problem.tanks[guard.tank], problem.horizon
