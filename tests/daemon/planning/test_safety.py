@@ -1,3 +1,4 @@
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -5,8 +6,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from setpointd.demo.example import FIRST_DAY
 from setpointd.planning.admission import NoSafePlanError
+from setpointd.planning.gate import Gate
 from setpointd.planning.planner import verify
+from tests.support.bench import modbus_example
 from tests.support.replay import plan_of, replay, replays, settings_of
 from tests.support.sites import MORE_TANKS, MORE_TANKS_SITE, problem_of, write_site
 
@@ -42,13 +46,15 @@ def test_a_plan_left_for_a_week_keeps_its_limits_under_extreme_demand(tmp_path, 
 
 
 def test_a_pump_that_trips_is_covered_before_the_level_passes_its_minimum(tmp_path):
-    problem = problem_of(write_site(tmp_path, UNCERTAIN), {"Tower": 3.95})
-    planned = settings_of(plan_of(problem))
+    problem = problem_of(modbus_example(tmp_path), {"Tower": 3.95}, day=FIRST_DAY)
+    with closing(problem.open_rigs()) as rigs:
+        lowest = replace(problem.baseline, slots_m=np.zeros((1, 24)))
+        planned = Gate(problem, rigs).genome.confined(lowest)
 
     for pump in range(len(problem.pumps)):
         start_m = planned.start_m.copy()
         start_m[pump] = 99
-        (day,) = replays(problem, replace(planned, start_m=start_m), [np.ones(24)])[0]
+        (day,) = replays(problem, replace(planned, start_m=start_m), [np.full(24, 1.15)])[0]
         low = day.levels_m[:-1, 0] < 3.64
         assert np.delete(day.running, pump, axis=1)[low].all()
 
