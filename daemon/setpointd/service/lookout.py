@@ -13,6 +13,7 @@ from setpointd.service.monitor import Monitor, Observation
 from setpointd.service.plant import Poll, poll
 from setpointd.service.plc_clock import clocks_apart
 from setpointd.service.store import Sample, Store
+from setpointd.service.tag_values import crossed
 from setpointd.service.zone_readings import zone_reading
 from setpointd.site.schema import Site
 
@@ -29,6 +30,7 @@ class Lookout:
         self.read_at: datetime | None = None
         self.local: tuple[str, ...] = ()
         self.holding: str | None = None
+        self.wiped = False  # A PLC holds no band that could run its pumps.
         self.rejected: dict[str, str] = {}
         self.error: Exception | None = None
 
@@ -66,7 +68,7 @@ class Lookout:
             self.holding = None
             return
         holding = compare(site, held.plan, found, earlier.plan if earlier else None)
-        self.holding = holding.state
+        self.holding, self.wiped = holding.state, bool(crossed(found.held))
         lost = "A PLC has lost the plan's values." if holding.state == "lost" else None
         self._alerts.set("lost values", lost)
         text = _changes(site, holding) if holding.state == "changed" else None

@@ -106,7 +106,7 @@ class Policy:
             interrupted=self._courier.interrupted,
             lost=self._lookout.holding == "lost"
             and restorable
-            and self._courier.has_deliveries_left(site),
+            and (self._lookout.wiped or self._courier.has_deliveries_left(site)),
             ready_for=self._ready_for(now),
             wants_plan=self.reason(now) is not None,
             has_tomorrow=blind or (tomorrow is not None and tomorrow.settings == wanted),

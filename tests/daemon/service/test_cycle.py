@@ -172,6 +172,20 @@ async def test_a_plc_that_lost_its_values_gets_them_back(bench):
     assert not bench.alerts
 
 
+async def test_a_plc_of_zeros_is_restored_even_when_the_day_s_deliveries_are_used_up(bench):
+    bench.add("[daemon]\nmax_deliveries_per_day = 1")
+    await bench.restart()
+    curve_m = bench.curve_m
+    bench.plc.restart(todays_practice=True)
+    await bench.run(1)
+    assert "write limit" in bench.alerts
+
+    bench.plc.restart()
+    await bench.run(1)
+
+    assert bench.curve_m == curve_m
+
+
 async def test_a_planner_that_runs_too_long_costs_one_attempt(bench):
     bench.planner = plan_in_child
     bench.add("[daemon]\nplan_timeout_s = 0.001")

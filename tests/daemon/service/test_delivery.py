@@ -43,6 +43,25 @@ def test_start_stays_above_stop_however_the_writes_of_a_step_land(old, new, rand
     assert values == wanted
 
 
+AROUND_ZERO = st.tuples(st.integers(-30, -1), st.integers(2, 30))
+
+
+@settings(derandomize=True)
+@given(AROUND_ZERO, AROUND_ZERO, st.sampled_from([0, 1]), st.randoms())
+def test_a_delivery_cut_short_switches_within_the_limits_of_both_plans(old, new, side, random):
+    stop, start, curve = (Tag("plc", kind, "A1", kind, 100) for kind in ("stop", "start", "curve"))
+    # In centimetres. Each plan starts its pump at the minimum, or stops it at the maximum.
+    values, wanted = (
+        {stop: band[0], start: band[1], curve: (510 + band[0], 365 + band[1])[side]}
+        for band in (old, new)
+    )
+    for step in write_steps(values, wanted):
+        for tag in random.sample(list(step), len(step)):
+            values[tag] = step[tag]
+            assert values[curve] - values[start] >= 365
+            assert values[curve] - values[stop] <= 510
+
+
 @pytest.mark.parametrize(
     "plcs", [OPCUA, OPCUA.replace("{hour:02}", ""), MODBUS], ids=["opcua", "array", "modbus"]
 )
