@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 from setpointd_adapters.tables.grids import Numeric
 from setpointd_adapters.tables.table import Spelling, Table
 
+_TELLING_ROWS = 200
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
     | dict.fromkeys(" \u00a0\u202f\u2009'\u2019€$£", "")
@@ -18,14 +20,19 @@ _NUMBER = {
 }
 
 
-def read_numbers(table: Table, cells: list[str], spelling: Spelling) -> list[float | None]:
-    """A value per cell, and None for whatever is not a number."""
+def read_numbers(
+    table: Table, cells: list[str], spelling: Spelling, beside: Sequence[int] = ()
+) -> list[float | None]:
+    """A value per cell, and None for whatever is not a number.
+
+    Where the cells leave their decimal mark open, the columns of values `beside` them may tell.
+    """
     plain = {cell: _plain(cell) for cell in {c for c in cells if type(c) is not Numeric}}
     fitting = {
         mark: {cell for cell, text in plain.items() if pattern.fullmatch(text)}
         for mark, pattern in _NUMBER.items()
     }
-    mark = spelling.decimal or _decimal_mark(table, cells, fitting, spelling)
+    mark = spelling.decimal or _decimal_mark(table, cells, fitting, spelling, beside)
     group = "," if mark == "." else "."
     values = {c: float(plain[c].replace(group, "").replace(mark, ".")) for c in fitting[mark]}
     found = (float(cell) if type(cell) is Numeric else values.get(cell) for cell in cells)
@@ -39,8 +46,20 @@ def _plain(cell: str) -> str:
     return f"-{text[:-1]}" if text.endswith("-") else text
 
 
+def _marks_shown(table: Table, columns: Sequence[int]) -> set[str]:
+    rows = table.rows[:_TELLING_ROWS]
+    cells = (row[n] for row in rows for n in columns if n < len(row))
+    typed = {cell for cell in cells if type(cell) is not Numeric}
+    fits = ([mark for mark in _NUMBER if _NUMBER[mark].fullmatch(_plain(cell))] for cell in typed)
+    return {marks[0] for marks in fits if len(marks) == 1}
+
+
 def _decimal_mark(
-    table: Table, cells: list[str], fitting: dict[str, set[str]], spelling: Spelling
+    table: Table,
+    cells: list[str],
+    fitting: dict[str, set[str]],
+    spelling: Spelling,
+    beside: Sequence[int],
 ) -> str:
     def first(among: set[str]) -> int:
         return next(row for row, cell in enumerate(cells) if cell in among)
@@ -56,6 +75,8 @@ def _decimal_mark(
     if points or commas:
         return "." if points else ","
     unclear = {c for c in fitting["."] if "," in c or ("." in c and table.delimiter != ",")}
+    if unclear and len(shown := _marks_shown(table, beside)) == 1:
+        return shown.pop()
     if unclear:
         row = first(unclear)
         raise table.mistake(

@@ -77,6 +77,7 @@ def read_scada(path: Path, layout: Layout, mapping: Mapping[str, str], spelling:
     clock = _time_columns(table, times)
     ids = {kind: {folded(name): name for name in _owners(layout, kind)[1]} for kind in UNITS}
     columns, ignored = {}, []
+    others = [index for index in range(len(table.header)) if index not in clock]
     for index, heading in enumerate(table.header):
         if index in clock or not heading:
             continue
@@ -84,7 +85,7 @@ def read_scada(path: Path, layout: Layout, mapping: Mapping[str, str], spelling:
         meter = _meter(path, layout, ids, text, bool(meant[index]))
         if meter in columns:
             raise UserError(f"{path}: two columns stand for {meter}; remove one.")
-        if meter and np.isfinite(values := _values(table, index, meter, spelling)).any():
+        if meter and np.isfinite(values := _values(table, index, meter, spelling, others)).any():
             columns[meter] = values * _factor(table, index, meter, unit)
         else:
             ignored.append(heading)
@@ -154,11 +155,13 @@ def _factor(table: Table, index: int, meter: Meter, unit: str) -> float:
     return known[unit]
 
 
-def _values(table: Table, index: int, meter: Meter, spelling: Spelling) -> Floats:
+def _values(
+    table: Table, index: int, meter: Meter, spelling: Spelling, others: list[int]
+) -> Floats:
     cells = table.column(index)
     if meter.kind == "status":
         cells = [_STATES.get(cell.lower(), cell) for cell in cells]
-    values = np.array(read_numbers(table, cells, spelling), dtype=float)
+    values = np.array(read_numbers(table, cells, spelling, others), dtype=float)
     return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 

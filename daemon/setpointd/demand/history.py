@@ -69,7 +69,8 @@ def _parse(path: Path, column: str | None, zone: tzinfo, spelling: Spelling) -> 
     elif ":" not in table.column(clock[-1])[0][:3] and len(by_name) < 2:
         clock = by_name or clock[:1]  # A start and an end.
     index = _value_column(table, column, clock + by_content)
-    values = read_numbers(table, table.column(index), spelling)
+    others = [n for n in range(len(table.header)) if n not in clock + by_content]
+    values = read_numbers(table, table.column(index), spelling, others)
     if all(value is None for value in values):
         raise UserError(f"{path}: the column {table.header[index]!r} has no numbers; name another.")
     cells = time_cells(table, clock)

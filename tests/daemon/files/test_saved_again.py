@@ -144,6 +144,13 @@ def test_a_price_heading_is_heeded(tmp_path, header, unit, outcome):
         assert prices(path, unit)[0][1] == outcome
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_a_level_in_millimetres_takes_its_decimal_mark_from_the_flow(tmp_path, layout, mark):
+    level, flow = Meter("level", "Tower"), Meter("flow", next(iter(layout.model.pumps)))
+    path = saved(tmp_path, f"time;{level};{flow}\n2022-03-17 02:00;4{mark}125;36{mark}5\n")
+    assert read_scada(path, layout, {}, Spelling()).columns[level] == [4.125]
+
+
 def test_scada_units_are_converted_and_a_mapping_settles_unit_and_clock(tmp_path, layout):
     meter = Meter("flow", next(iter(layout.model.pumps)))
     path = saved(tmp_path, "Zeit;FT1\n;cbm\n2022-03-27 02:00;36\n")
