@@ -1,6 +1,8 @@
 """The `setpointd` command. Each command is a thin module that imports heavy code when it runs."""
 
+import io
 import sys
+from typing import Annotated
 
 import typer
 
@@ -57,7 +59,27 @@ for command in (
     app.command()(command)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"setpointd {version('setpointd')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, help="Print the release."),
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A console may lack a name's letters.
     try:
         app()
     except (UserError, JobError) as error:

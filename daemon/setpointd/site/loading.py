@@ -1,7 +1,9 @@
 """Reads a TOML file into a schema, and turns each mistake into a message with its remedy."""
 
+import logging
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from pathlib import Path
@@ -17,6 +19,10 @@ from setpointd_adapters.tables.text import decode, read_bytes
 MAX_TOML_BYTES = 2_000_000
 _MOST_MISTAKES = 8
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
+# Letters that code page 1252 gives for another script, or for UTF-8.
+_GARBLED = re.compile(r"[\x80-\xff]{3,}|[ÂÃ][\x80-\xbf]")
+_PASTED = re.compile("[\u00a0\u202f\u2018\u2019\u201c\u201d\u201e\u2212]")
+_log = logging.getLogger(__name__)
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -61,7 +67,14 @@ def require_id(place: str, kind: str, name: str, known: Collection[str], where: 
 
 
 def _parse(path: Path, schema: type[BaseModel]) -> dict[str, Any]:
-    text = decode(read_bytes(path, MAX_TOML_BYTES, "check that this is the right file"))
+    raw = read_bytes(path, MAX_TOML_BYTES, "check that this is the right file")
+    text = decode(raw)
+    if (odd := _GARBLED.search(text)) and odd[0].encode("latin-1") in raw:
+        _log.warning(
+            "%s, line %d: read as Western European, since it is not UTF-8, which gives %r; if that "
+            "is wrong, save the file as UTF-8.",
+            *(path, text.count("\n", 0, odd.start()) + 1, odd[0][:20]),
+        )
     if "\\" in text and (keys := "|".join(_path_keys(schema))):
         # Before TOML sees it, since "models\new.inp" would get a line break.
         setting = rf"""\b(?:{keys})[ \t]*=[ \t]*(?:"[^"\n]*"|'[^'\n]*')"""
@@ -69,7 +82,14 @@ def _parse(path: Path, schema: type[BaseModel]) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise UserError(f"{path}: not valid TOML: {error}; correct that line.") from None
+        raise UserError(f"{path}: not valid TOML: {error}; {_remedy(text, error)}.") from None
+
+
+def _remedy(text: str, error: Exception) -> str:
+    at = re.search(r"at line (\d+)", str(error))
+    if at and (odd := _PASTED.search(text.split("\n")[int(at[1]) - 1])):
+        return f"it has a {unicodedata.name(odd[0]).lower()}, as pasted text may, so type it anew"
+    return "correct that line"
 
 
 def _path_keys(schema: type[BaseModel]) -> set[str]:
@@ -98,7 +118,7 @@ def _explain(schema: type[BaseModel], document: dict[str, Any], mistake: ErrorDe
     if kind == "value_error":
         text = mistake["msg"].removeprefix("Value error, ")
         return f"{place}: {text}" if place else text
-    should = mistake["msg"].removeprefix("Input ")
+    should = re.sub(r"^\w+ (?=should)", "", mistake["msg"])
     if kind in ("model_type", "dict_type"):
         should = "should be a table"
     # The value stays out where it might be a secret pasted into the wrong key.

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 from datetime import UTC, datetime
+from importlib.metadata import version
 from pathlib import Path
 
 from setpointd.demo.example import FIRST_DAY
@@ -41,3 +42,8 @@ def test_the_shell_completes_an_option():
     }
     answer = subprocess.check_output([COMMAND], env=os.environ | request, text=True)
     assert answer.split() == ["--dry-run"]
+
+
+def test_the_command_tells_its_release():
+    told = subprocess.check_output([COMMAND, "--version"], text=True)
+    assert told == f"setpointd {version('setpointd')}\n"

@@ -3,6 +3,7 @@ import pytest
 from setpointd.errors import UserError
 from setpointd.site.loading import load_site
 from setpointd.site.problem import site_model
+from tests.support.outside import setpointd
 from tests.support.sites import write_site
 
 
@@ -15,6 +16,9 @@ from tests.support.sites import write_site
         ("3.65", '"3.65"', "tanks.Tower.min_level_m is '3.65': it should be a valid number"),
         ("3.65", "nan", "should be a finite number"),
         ("3.65", "3,65", "not valid TOML"),
+        ("= 3.65", "=\u00a03.65", "it has a no-break space"),
+        ('"Test zone"', "\u201cTest zone\u201d", "it has a left double quotation mark"),
+        ('"Test zone"', '""', "site.name is '': it should have at least 1 character"),
         ("max_level_m = 5.1", "", "tanks.Tower.max_level_m is missing; add it"),
         ("5.1", "81.1", "max_level_m is 81.1, but the model's tank runs from 0.00 to 5.40 m"),
         ("= 4.3", "= [4.3, 4.4]", "found 2 values; give one number, or a list of 24"),
@@ -44,3 +48,20 @@ def test_a_site_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
 
     assert load_site(path) == clean
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "warned"),
+    [("Вышка", "cp1251", True), ("Växjö", "cp1252", False), ("Ääéé", "utf-8", False)],
+)
+def test_a_code_page_that_may_be_another_is_warned_of(tmp_path, caplog, name, encoding, warned):
+    path = write_site(tmp_path, {"Test zone": name})
+    path.write_bytes(path.read_text().encode(encoding))
+    load_site(path)
+    assert ("line 3: read as Western European" in caplog.text) == warned
+
+
+def test_a_console_that_lacks_a_name_s_letters_gets_them_escaped(tmp_path):
+    path = write_site(tmp_path).rename(tmp_path / "Växjö.toml")
+    done = setpointd("check", path, env={"PYTHONIOENCODING": "ascii"})
+    assert "V\\xe4xj\\xf6.toml is valid" in done.stdout
