@@ -111,7 +111,8 @@ def _serve(
     try:
         result = work(argument)
     except (JobError, UserError) as error:
-        result = error
+        # To unpickle a subclass, the daemon would import its module, and numba with it.
+        result = (UserError if isinstance(error, UserError) else JobError)(str(error))
     except Exception:
         result = JobError(f"planning failed on a fault in setpointd:\n{traceback.format_exc()}")
     pipe.send(result)
