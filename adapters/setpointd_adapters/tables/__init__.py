@@ -1,6 +1,6 @@
 """One tolerant reader for the tables that people save: prices, demand history, SCADA exports."""
 
-from setpointd_adapters.tables.numbers import read_numbers
+from setpointd_adapters.tables.numbers import read_numbers, usual_mark
 from setpointd_adapters.tables.stamps import read_stamps, time_cells
 from setpointd_adapters.tables.table import Spelling, Table, folded, name_and_unit, read_table
 from setpointd_adapters.tables.times import instants_of, named_clock
@@ -16,4 +16,5 @@ __all__ = [
     "read_stamps",
     "read_table",
     "time_cells",
+    "usual_mark",
 ]

@@ -21,18 +21,18 @@ _NUMBER = {
 
 
 def read_numbers(
-    table: Table, cells: list[str], spelling: Spelling, beside: Sequence[int] = ()
+    table: Table, cells: list[str], spelling: Spelling, usual: str | None = None
 ) -> list[float | None]:
     """A value per cell, and None for whatever is not a number.
 
-    Where the cells leave their decimal mark open, the columns of values `beside` them may tell.
+    Where the cells leave their decimal mark open, the table's `usual` one counts.
     """
     plain = {cell: _plain(cell) for cell in {c for c in cells if type(c) is not Numeric}}
     fitting = {
         mark: {cell for cell, text in plain.items() if pattern.fullmatch(text)}
         for mark, pattern in _NUMBER.items()
     }
-    mark = spelling.decimal or _decimal_mark(table, cells, fitting, spelling, beside)
+    mark = spelling.decimal or _decimal_mark(table, cells, fitting, spelling, usual)
     group = "," if mark == "." else "."
     values = {c: float(plain[c].replace(group, "").replace(mark, ".")) for c in fitting[mark]}
     found = (float(cell) if type(cell) is Numeric else values.get(cell) for cell in cells)
@@ -46,12 +46,14 @@ def _plain(cell: str) -> str:
     return f"-{text[:-1]}" if text.endswith("-") else text
 
 
-def _marks_shown(table: Table, columns: Sequence[int]) -> set[str]:
+def usual_mark(table: Table, columns: Sequence[int]) -> str | None:
+    """The decimal mark that these columns of values show, if they agree."""
     rows = table.rows[:_TELLING_ROWS]
     cells = (row[n] for row in rows for n in columns if n < len(row))
     typed = {cell for cell in cells if type(cell) is not Numeric}
     fits = ([mark for mark in _NUMBER if _NUMBER[mark].fullmatch(_plain(cell))] for cell in typed)
-    return {marks[0] for marks in fits if len(marks) == 1}
+    shown = {marks[0] for marks in fits if len(marks) == 1}
+    return shown.pop() if len(shown) == 1 else None
 
 
 def _decimal_mark(
@@ -59,7 +61,7 @@ def _decimal_mark(
     cells: list[str],
     fitting: dict[str, set[str]],
     spelling: Spelling,
-    beside: Sequence[int],
+    usual: str | None,
 ) -> str:
     def first(among: set[str]) -> int:
         return next(row for row, cell in enumerate(cells) if cell in among)
@@ -75,8 +77,8 @@ def _decimal_mark(
     if points or commas:
         return "." if points else ","
     unclear = {c for c in fitting["."] if "," in c or ("." in c and table.delimiter != ",")}
-    if unclear and len(shown := _marks_shown(table, beside)) == 1:
-        return shown.pop()
+    if unclear and usual:
+        return usual
     if unclear:
         row = first(unclear)
         raise table.mistake(

@@ -23,6 +23,7 @@ from setpointd_adapters.tables import (
     read_stamps,
     read_table,
     time_cells,
+    usual_mark,
 )
 
 UNITS = {"level": "m", "pressure": "m", "flow": "L/s", "status": "", "power": "kW"}
@@ -77,7 +78,7 @@ def read_scada(path: Path, layout: Layout, mapping: Mapping[str, str], spelling:
     clock = _time_columns(table, times)
     ids = {kind: {folded(name): name for name in _owners(layout, kind)[1]} for kind in UNITS}
     columns, ignored = {}, []
-    others = [index for index in range(len(table.header)) if index not in clock]
+    mark = usual_mark(table, [index for index in range(len(table.header)) if index not in clock])
     for index, heading in enumerate(table.header):
         if index in clock or not heading:
             continue
@@ -85,7 +86,7 @@ def read_scada(path: Path, layout: Layout, mapping: Mapping[str, str], spelling:
         meter = _meter(path, layout, ids, text, bool(meant[index]))
         if meter in columns:
             raise UserError(f"{path}: two columns stand for {meter}; remove one.")
-        if meter and np.isfinite(values := _values(table, index, meter, spelling, others)).any():
+        if meter and np.isfinite(values := _values(table, index, meter, spelling, mark)).any():
             columns[meter] = values * _factor(table, index, meter, unit)
         else:
             ignored.append(heading)
@@ -155,13 +156,11 @@ def _factor(table: Table, index: int, meter: Meter, unit: str) -> float:
     return known[unit]
 
 
-def _values(
-    table: Table, index: int, meter: Meter, spelling: Spelling, others: list[int]
-) -> Floats:
+def _values(table: Table, index: int, meter: Meter, spelling: Spelling, mark: str | None) -> Floats:
     cells = table.column(index)
     if meter.kind == "status":
         cells = [_STATES.get(cell.lower(), cell) for cell in cells]
-    values = np.array(read_numbers(table, cells, spelling, others), dtype=float)
+    values = np.array(read_numbers(table, cells, spelling, mark), dtype=float)
     return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 

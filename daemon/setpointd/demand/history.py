@@ -20,6 +20,7 @@ from setpointd_adapters.tables import (
     read_stamps,
     read_table,
     time_cells,
+    usual_mark,
 )
 
 _TIME = re.compile(r"(time[ _]?(stamp)?|date[ _-]?time|start([ _]?time)?|date)( ?[(\[].*| [\w/]+)?")
@@ -70,7 +71,7 @@ def _parse(path: Path, column: str | None, zone: tzinfo, spelling: Spelling) -> 
         clock = by_name or clock[:1]  # A start and an end.
     index = _value_column(table, column, clock + by_content)
     others = [n for n in range(len(table.header)) if n not in clock + by_content]
-    values = read_numbers(table, table.column(index), spelling, others)
+    values = read_numbers(table, table.column(index), spelling, usual_mark(table, others))
     if all(value is None for value in values):
         raise UserError(f"{path}: the column {table.header[index]!r} has no numbers; name another.")
     cells = time_cells(table, clock)
