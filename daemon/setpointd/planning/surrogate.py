@@ -14,7 +14,7 @@ from setpointd.planning.problem import Problem
 from setpointd.planning.segments import segments_of
 
 # A snapshot costs about as much as this many nodes, plus the model's own.
-_OVERHEAD_NODES = 150
+OVERHEAD_NODES = 150
 _MOST_WORK = 9e7  # In nodes solved: about a minute.
 _FULL_TABLE_EFFORT = 0.04  # Under it, the table gets less time as well.
 _QUICK_WORK = 3e6
@@ -67,7 +67,7 @@ def build_surrogate(gate: Gate) -> Surrogate | None:
     problem = gate.problem
     layout = gate.rigs.run(lambda rig: _layout(gate, rig))
     work = _MOST_WORK * min(problem.effort / _FULL_TABLE_EFFORT, 1)
-    most = max(work / (problem.model.nodes + _OVERHEAD_NODES), _ALWAYS_AFFORDED)
+    most = max(work / (problem.model.nodes + OVERHEAD_NODES), _ALWAYS_AFFORDED)
     densest = 1 if layout.snapshots * problem.model.nodes < _QUICK_WORK else 3
     for sparsity in (densest, 4, 6, 8, 12, 24):
         if (thinned := replace(layout, sparsity=sparsity)).snapshots <= most:

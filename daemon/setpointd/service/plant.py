@@ -9,7 +9,7 @@ from setpointd.service.links import Link, open_link, read_remote, read_tags, wir
 from setpointd.service.zone_readings import check_meters, setpoint_meter
 from setpointd.site.schema import Site
 from setpointd.site.staging import State
-from setpointd.site.tags import Tag
+from setpointd.site.tags import MEASURED, Tag
 from setpointd_adapters.plc.addresses import Register
 from setpointd_adapters.plc.connection import BadReadingError, PlcError
 
@@ -98,7 +98,7 @@ def looks_swapped(tag: Tag, value: float) -> bool:
 
 
 def _measured(tags: list[Tag]) -> list[Tag]:
-    return [tag for tag in tags if tag.is_measured]
+    return [tag for tag in tags if tag.kind in MEASURED]
 
 
 def _state(readings: dict[Tag, float]) -> PlantState:

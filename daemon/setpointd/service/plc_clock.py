@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 
 from setpointd.site.schema import Site
-from setpointd.site.tags import DAY_MINUTES, Tag
+from setpointd.site.tags import DAY_MINUTES, Tag, time_of_day
 
 _APART_MINUTES = 3  # Any more, and a healthy pump switches late enough to be taken for tripped.
 
@@ -23,7 +23,3 @@ def clocks_apart(site: Site, clocks: Mapping[Tag, float], now: datetime) -> str 
         f"{', '.join(apart)}, and this computer {local:%H:%M} in {site.zone}, so the curve may run "
         "at the wrong hours; set the clock that is wrong."
     )
-
-
-def time_of_day(minutes: float) -> str:
-    return "{:02}:{:02}".format(*divmod(int(minutes), 60))

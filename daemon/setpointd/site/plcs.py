@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from setpointd.site.plc_security import Secured
 from setpointd.site.section import Name, Section
-from setpointd.site.tags import HOURS, Kind
+from setpointd.site.tags import HOURS, MEASURED, Kind
 from setpointd_adapters.plc.addresses import Address, Node, Register, WordOrder
 from setpointd_adapters.plc.numbers import NumberType
 
@@ -132,8 +132,7 @@ class PlcSection(Secured):
         is_flag = kind in ("running", "remote")
         name = self.running_type if is_flag else None
         register = Register.parse(text, NumberType[name or self.type], self.word_order)
-        measured = kind in ("level", "flow", "power", "pressure", "clock")
-        tables = ("holding", "input") if measured else ("holding",)
+        tables = ("holding", "input") if kind in MEASURED else ("holding",)
         if not is_flag and register.table not in tables:
             raise ValueError(f"{register} cannot serve here; name a {' or '.join(tables)} register")
         return register

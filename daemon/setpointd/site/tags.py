@@ -14,10 +14,14 @@ Measured = Literal["level", "running", "flow", "power", "pressure", "clock"]
 Kind = Literal[Measured, "remote", Planned, Request, Answer]
 
 ROUNDING_M = 0.0005  # Room for a float32 that holds metres above the sea.
-_MEASURED = frozenset(get_args(Measured))
+MEASURED = frozenset(get_args(Measured))
 _PLANNED = frozenset(get_args(Planned))
 _STAGING = frozenset(get_args(Request) + get_args(Answer))
 _WRITABLE = _PLANNED | frozenset(get_args(Request))
+
+
+def time_of_day(minutes: float) -> str:
+    return "{:02}:{:02}".format(*divmod(int(minutes), 60))
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,8 +38,7 @@ class Tag:
     @property
     def meaning(self) -> str:
         if self.kind == "curve":
-            hour, minute = divmod(self.slot * DAY_MINUTES // self.slots, 60)
-            return f"{self.owner} set-point {hour:02}:{minute:02}"
+            return f"{self.owner} set-point {time_of_day(self.slot * DAY_MINUTES // self.slots)}"
         if self.kind == "head":
             return f"{self.owner} head at {100 * self.slot / (self.slots - 1):.3g} % flow"
         return f"{self.owner} {self.kind}"
@@ -44,10 +47,6 @@ class Tag:
     def is_setting(self) -> bool:
         """Whether a client may write it. The PLC alone writes the others."""
         return self.kind in _WRITABLE
-
-    @property
-    def is_measured(self) -> bool:
-        return self.kind in _MEASURED
 
     @property
     def is_planned(self) -> bool:

@@ -45,11 +45,15 @@ def build_guards(problem: Problem, rigs: RigPool, duties: Duties) -> tuple[TankG
 def with_standby(guard: TankGuard) -> Bools:
     """[knot, duty]: whether it is still enough once any one pump trips, or has every pump."""
     duties, enough = guard.duties, guard.enough.copy()
+    if duties.count > _MOST_DUTIES:
+        return enough  # It asks for every pump already.
     pumps = sum(len(group.pumps) for group in duties.groups)
-    for duty in range(duties.count if duties.count <= _MOST_DUTIES else 0):
+    for duty in range(duties.count):
         speeds = duties.speeds(duty)
         running = np.flatnonzero(speeds).tolist()
-        for pump in running if len(running) < pumps else ():
+        if len(running) == pumps:
+            continue
+        for pump in running:
             rest = duties.duty([*speeds[:pump], 0.0, *speeds[pump + 1 :]])
             enough[:, duty] &= guard.enough[:, rest]
     return enough

@@ -25,6 +25,7 @@ from setpointd.planning.search.evolution import (
     Score,
     evolve,
 )
+from setpointd.planning.surrogate import OVERHEAD_NODES
 from setpointd.planning.week import Week
 
 EPANET_POPULATION = 24
@@ -133,7 +134,7 @@ def search_in_epanet(
         solutions.append(rig.solutions - before)
         return severity, cost
 
-    size = problem.model.nodes + 150
+    size = problem.model.nodes + OVERHEAD_NODES
     candidates = _EPANET_WORK * problem.effort / size / (3 if week else 1)
     most_solutions = _MOST_EPANET_WORK * max(problem.effort, _LEAST_EFFORT) / size
     fewest = np.clip(200 * problem.effort, 2, 8)

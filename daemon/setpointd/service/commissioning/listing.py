@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from setpointd.service.plc_clock import time_of_day
 from setpointd.service.zone_readings import describe_zone
 from setpointd.site.plcs import PlcSection
 from setpointd.site.schema import Site
 from setpointd.site.staging import State, in_order
-from setpointd.site.tags import DAY_MINUTES, Tag
+from setpointd.site.tags import DAY_MINUTES, Tag, time_of_day
 
 _FLAGS = {"running": ("stopped", "running"), "remote": ("local", "remote")}
 _UNITS = {"flow": "L/s", "power": "kW", "clock": "minutes", "speed": "of the model's speed"}
