@@ -38,6 +38,8 @@ MIGRATIONS = [
     CREATE TABLE memos (key TEXT PRIMARY KEY, value TEXT NOT NULL);
     """
 ]
+# The system caches the file too, and SQLite's own 2 MB would add up over a daemon's sites.
+SMALL_CACHE = "PRAGMA cache_size = -256;"
 _BUSY_S = 2.0
 _SUCCESSES_TO_RECOVER = 60
 _CORRUPT = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
@@ -108,6 +110,7 @@ class Database:
                 return None
             if self._daemon:
                 connection.execute("PRAGMA journal_mode = WAL")
+                connection.execute(SMALL_CACHE)
             for number, script in enumerate(MIGRATIONS[found:], start=found + 1):
                 connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
         return self._connection

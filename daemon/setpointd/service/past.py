@@ -1,7 +1,7 @@
 """The past as the delivered plans tell it: what they expected while each was in force."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 
 from setpointd.planning.horizon import Horizon, midnight
@@ -11,14 +11,17 @@ from setpointd.site.past import Past
 _NEAR = timedelta(minutes=15)  # A plan that was made this soon after midnight saw the day begin.
 
 
-def recall(plans: Sequence[Plan], horizon: Horizon, state: PlantState, peak_kw: float) -> Past:
+def recall(plans: Iterable[Plan], horizon: Horizon, state: PlantState, peak_kw: float) -> Past:
     """`plans` are in the order of delivery, and `peak_kw` is the least that the peak can be."""
     now, dawn = horizon.start, midnight(horizon.day, horizon.zone)
-    plans = [plan for plan in plans if plan.horizon.start <= now]
     month = midnight(horizon.day.replace(day=1), horizon.zone)
     starts: Counter[str] = Counter()
     switched_at: dict[str, datetime] = {}
-    for plan, until in zip(plans, [*(p.horizon.start for p in plans[1:]), now], strict=False):
+    first = plan = None
+    for plan, successor in _with_successor(p for p in plans if p.horizon.start <= now):
+        until = successor.horizon.start if successor else now
+        if first is None and dawn <= plan.horizon.start <= dawn + _NEAR:
+            first = plan
         # A plan that was cut short may never have reached its peak.
         if month <= plan.horizon.start and plan.horizon.end <= until:
             peak_kw = max(peak_kw, plan.totals.peak_kw)
@@ -28,19 +31,26 @@ def recall(plans: Sequence[Plan], horizon: Horizon, state: PlantState, peak_kw: 
                 if time < until:
                     starts[pump.id] += on and time >= dawn
                     switched_at[pump.id], running = time, on
-            is_current = plan is plans[-1] and now <= plan.horizon.end + _NEAR
+            is_current = successor is None and now <= plan.horizon.end + _NEAR
             if is_current and running != (pump.id in state.running):
                 # It switched out of turn, and for all we know just now.
                 starts[pump.id] += not running and now > dawn
                 switched_at[pump.id] = now
-    first = next((plan for plan in plans if dawn <= plan.horizon.start <= dawn + _NEAR), None)
     return Past(
         starts=dict(starts),
         switched_at=switched_at,
         day_start_m={tank.id: tank.start_level_m for tank in first.tanks} if first else {},
         peak_kw=peak_kw,
-        previous=plans[-1] if plans else None,
+        previous=plan,
     )
+
+
+def _with_successor(plans: Iterator[Plan]) -> Iterator[tuple[Plan, Plan | None]]:
+    plan = next(plans, None)
+    while plan is not None:
+        successor = next(plans, None)
+        yield plan, successor
+        plan = successor
 
 
 def _switches(pump: PumpPlan, horizon: Horizon) -> Iterator[tuple[datetime, bool]]:

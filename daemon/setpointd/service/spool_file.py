@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from setpointd.service.database import SMALL_CACHE
+
 VERSION = 1
 _SCHEMA = f"""
 PRAGMA auto_vacuum = FULL;
@@ -16,10 +18,11 @@ PRAGMA user_version = {VERSION};
 COMMIT;
 """
 # A commit survives a kill without waiting for the disk; a power cut may cost the last ones.
-_SETTINGS = """
+_SETTINGS = f"""
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = NORMAL;
 PRAGMA journal_size_limit = 4194304;
+{SMALL_CACHE}
 """
 _STATE = """
 SELECT coalesce((SELECT min(id) FROM lines), 0), coalesce((SELECT max(id) + 1 FROM lines), 0),

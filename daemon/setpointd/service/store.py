@@ -17,8 +17,7 @@ DRAFT = "draft"  # The reason of a plan that is only there to be looked at.
 STATUS, OVERWRITE, REVIEWS = "status", "overwrite", "reviews"
 _PRUNED = "pruned"
 _DRAFT_DAYS = 30
-_KEPT = "SELECT p.id, made_at, reason, settings, plan_file, approved_at FROM plans p"
-_DELIVERED = f"{_KEPT} JOIN deliveries d ON plan_id = p.id WHERE outcome = 'delivered'"
+_KEPT = "SELECT id, made_at, reason, settings, plan_file, approved_at FROM plans"
 
 
 def seconds(time: datetime) -> int:
@@ -110,8 +109,17 @@ class Store:
 
     def delivered(self, first: date, last: date) -> list[Kept]:
         """The plans for these days that reached the PLCs, oldest first."""
-        query = f"{_DELIVERED} AND day BETWEEN ? AND ? GROUP BY p.id ORDER BY p.id"
-        return list(self._all(query, str(first), str(last)))
+        return list(self.each_delivered(first, last))
+
+    def each_delivered(self, first: date, last: date) -> Iterator[Kept]:
+        """The same, read one at a time: a month of plans takes some 8 MB for each tank."""
+        query = (
+            "SELECT DISTINCT p.id FROM plans p JOIN deliveries ON plan_id = p.id "
+            "WHERE outcome = 'delivered' AND day BETWEEN ? AND ? ORDER BY p.id"
+        )
+        for (number,) in self.db.read(query, str(first), str(last)):
+            if kept := self.plan(number):
+                yield kept
 
     def begin_delivery(self, plan_id: int, intent: str, now: datetime) -> bool:
         query = "INSERT INTO deliveries (plan_id, began_at, outcome, intent) VALUES (?,?,'begun',?)"
@@ -178,13 +186,12 @@ class Store:
         )
 
     def _one(self, query: str, *values: object) -> Kept | None:
-        return next(self._all(query, *values), None)
-
-    def _all(self, query: str, *values: object) -> Iterator[Kept]:
-        for number, made_at, reason, settings, text, approved_at in self.db.read(query, *values):
-            try:
-                plan = from_json(text)
-            except UserError as error:
-                self.db.report(f"plan {number}: {error}")
-            else:
-                yield Kept(number, instant(made_at), reason, settings, plan, bool(approved_at))
+        if not (rows := self.db.read(query, *values)):
+            return None
+        number, made_at, reason, settings, text, approved_at = rows[0]
+        try:
+            plan = from_json(text)
+        except UserError as error:
+            self.db.report(f"plan {number}: {error}")
+            return None
+        return Kept(number, instant(made_at), reason, settings, plan, bool(approved_at))
