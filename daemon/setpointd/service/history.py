@@ -11,6 +11,7 @@ from setpointd.service.spool import Spool
 from setpointd.site.influx import InfluxSection
 from setpointd_adapters.influx import BATCH_LINES, InfluxError, Point, Remedy
 
+_RETRY_LINES = 100  # httpx holds a failed request's body until a full garbage collection.
 _FIRST_PAUSE_S = 5.0
 _LONGEST_PAUSE_S = 300.0
 _LONGEST_RETRY_AFTER_S = 3600.0
@@ -72,7 +73,7 @@ class History:
         self._spool.close()
 
     async def _send(self) -> None:
-        size = BATCH_LINES
+        size = _RETRY_LINES if self.error else BATCH_LINES
         while lines := self._spool.lend(size):
             try:
                 await asyncio.to_thread(self._write, lines)

@@ -106,6 +106,20 @@ def test_points_wait_out_a_fault(tmp_path, keys, status, headers, text, minutes)
         assert (history.waiting, history.dropped, history.error) == (0, 0, None)
 
 
+def test_a_failing_server_is_tried_with_few_points_and_then_gets_them_all(tmp_path):
+    sizes = []
+
+    def answer(_, body):
+        sizes.append(body.count(b"\n") + 1)
+        return (503 if len(sizes) < 3 else 204), {}, ""
+
+    with scripted_http(answer) as url, opened(url, tmp_path) as history:
+        for minute, count in enumerate((1000, 0, 0)):
+            add(history, levels(count), NOON + minute * MINUTE)
+        assert (history.waiting, history.dropped) == (0, 0)
+    assert sizes == [1000, 100, 100, 200, 400, 300]
+
+
 def test_a_batch_that_is_too_large_is_split_in_order(tmp_path):
     stored = []
 
