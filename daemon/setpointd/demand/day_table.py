@@ -4,7 +4,6 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import lfilter
 
 from setpointd.demand.series import HOUR_S, Floats, Series
 
@@ -35,6 +34,8 @@ def at_lead(running: Floats, lead_h: int) -> Floats:
 
 def fading_mean(values: Floats, half_life: float) -> Floats:
     """Of each row and those before it, with a weight that halves every `half_life` rows."""
+    from scipy.signal import lfilter  # Takes most of a second, which only a forecast should pay.
+
     sums, weights = (
         np.asarray(lfilter([1.0], [1.0, -(0.5 ** (1 / half_life))], terms, axis=0), np.float64)
         for terms in (zeroed(values), np.isfinite(values).astype(np.float64))

@@ -22,6 +22,16 @@ def test_plan_writes_its_three_files_and_no_state(tmp_path):
     assert not (tmp_path / "state").exists()
 
 
+def test_a_plan_imports_no_slow_library_that_it_does_not_use(tmp_path):
+    listing = {"PYTHONPROFILEIMPORTTIME": "1"}
+
+    done = setpointd("plan", write_site(tmp_path), "--date", DAY, env=listing)
+
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert (done.returncode, "numba" in imported) == (0, True)
+    assert not imported & {"scipy.signal", "scipy.optimize", "httpx", "asyncua", "pymodbus"}
+
+
 def test_limits_that_cannot_be_met_are_named_and_no_plan_is_written(tmp_path):
     site = write_site(tmp_path, {"max_starts_per_day = 4": "max_starts_per_day = 0"}, net1=True)
 

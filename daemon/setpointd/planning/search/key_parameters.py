@@ -5,7 +5,6 @@ from enum import IntEnum
 
 import numpy as np
 from deap import tools
-from scipy.optimize import least_squares
 
 from setpointd.hydraulics.toolkit import Floats
 from setpointd.planning.problem import TankSpec
@@ -75,6 +74,8 @@ class KeyParameters:
 
     def fit(self) -> Floats:
         """The warm start: the genes whose curve is nearest to today's."""
+        from scipy.optimize import least_squares  # Slow to import, and only this method needs it.
+
         target_m, hours = np.array(self._tank.baseline_m), np.arange(24.0)
         peak, dip = float(target_m.argmax()), float(target_m.argmin())
 
