@@ -65,6 +65,8 @@ def due(now: datetime, state: SiteState) -> Action | None:
     """
     left, may_ask = state.midnight - now, not (state.asked and state.asked.lasts(now))
     ready = state.ready_for is not None and now >= state.ready_for - DELIVERY_LEAD
+    # Any sooner, tomorrow has a plan only because the clock was ahead, and today still needs one.
+    handing_over = left <= FINAL_LEAD and state.has_tomorrow
     resting = {action for action, rest in state.failed.items() if rest.lasts(now)}
     if Action.DELIVER in resting:
         resting.add(Action.PLAN)  # It would go stale before it could be written.
@@ -72,7 +74,7 @@ def due(now: datetime, state: SiteState) -> Action | None:
         (Action.REPAIR, state.may_write and state.interrupted),
         (Action.DELIVER, state.may_write and ready),
         (Action.RESTORE, state.may_write and state.lost),
-        (Action.PLAN, state.wants_plan and not state.has_tomorrow),
+        (Action.PLAN, state.wants_plan and not handing_over),
         (Action.FINAL, left <= FINAL_LEAD and not state.has_tomorrow),
         (Action.REVIEW, state.unreviewed),
         (Action.REPRICE, left > FINAL_LEAD and state.estimated and may_ask),

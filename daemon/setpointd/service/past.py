@@ -20,7 +20,10 @@ def recall(plans: Iterable[Plan], horizon: Horizon, state: PlantState, peak_kw: 
     first = plan = None
     for plan, successor in _with_successor(p for p in plans if p.horizon.start <= now):
         until = successor.horizon.start if successor else now
-        if first is None and dawn <= plan.horizon.start <= dawn + _NEAR:
+        if plan.horizon.start < dawn:
+            # Any earlier plan for today was delivered while the clock was ahead.
+            first, starts = None, Counter()
+        elif first is None and plan.horizon.start <= dawn + _NEAR:
             first = plan
         # A plan that was cut short may never have reached its peak.
         if month <= plan.horizon.start and plan.horizon.end <= until:

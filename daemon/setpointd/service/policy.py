@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta
 
 from setpointd.service.courier import Courier
 from setpointd.service.desk import Desk, covers
-from setpointd.service.due import STALE_AFTER, Action, Rest, SiteState
+from setpointd.service.due import FINAL_LEAD, STALE_AFTER, Action, Rest, SiteState
 from setpointd.service.lookout import Lookout
 from setpointd.service.request import APPROVED, OPERATOR
 from setpointd.service.site_watch import SiteWatch
@@ -32,6 +32,8 @@ class Policy:
         """Takes in the last look at the plant."""
         seen, site = self._lookout.seen, self._watch.at(now)
         self._acquit(now.astimezone(site.zone).date())
+        if (pending := self._desk.pending) and pending.plan.horizon.start - now > FINAL_LEAD:
+            self._desk.pending = None  # Made while the clock was ahead, from that hour's level.
         if tripped := seen.will_not_start.keys() - self._desk.tripped:
             self._desk.tripped |= tripped
             self.wish = seen.will_not_start[min(tripped)].rstrip(".")
