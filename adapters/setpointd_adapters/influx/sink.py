@@ -9,7 +9,7 @@ from setpointd_adapters.influx.failure import InfluxError
 from setpointd_adapters.influx.points import Point
 from setpointd_adapters.influx.requests import Reply, post_v2, request
 
-BATCH_LINES = 5000
+BATCH_LINES = 1000  # Larger bodies leave megabytes behind in the heap of each thread that sends.
 _MOST_QUERY_BYTES = 5_000_000
 _NAME, _TEXT = '"', "'"
 
