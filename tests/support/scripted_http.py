@@ -1,7 +1,7 @@
 """An HTTP server on loopback whose answers to POST the test decides."""
 
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
@@ -16,8 +16,9 @@ def scripted_http(answer):
             self.send_response_only(status)
             for header in headers.items():
                 self.send_header(*header)
-            self.end_headers()
-            self.wfile.write(text.encode())
+            with suppress(ConnectionError):  # The soak kills its client.
+                self.end_headers()
+                self.wfile.write(text.encode())
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
