@@ -7,6 +7,7 @@ from datetime import timedelta
 from setpointd.errors import JobError
 from setpointd.planning.horizon import Horizon
 from setpointd.planning.plan import Plan
+from setpointd.service import heap
 from setpointd.service.alerts import Alerts
 from setpointd.service.child import plan_in_child
 from setpointd.service.clerk import Clerk
@@ -146,6 +147,7 @@ class Cycle:
                 for each in _alike(action):
                     self._policy.failed.pop(each, None)
         self._report()
+        heap.trim()
 
     def _rest(self, action: Action, error: Exception) -> None:
         now, before = self._clock.now(), self._policy.failed.get(action)
