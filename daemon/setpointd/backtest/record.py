@@ -42,6 +42,7 @@ class PlantDay:
     breaches: tuple[Breach, ...]
     end: Snapshot
     most_changes: int = 0  # Under `levels`, of any one duty's pair.
+    stored_kwh: float = 0.0  # What it takes to lift `stored_m3`, where there are several tanks.
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ from typing import Literal
 
 from setpointd.backtest.case import Case
 from setpointd.backtest.record import Breach, Day
-from setpointd.planning.bill.stored_water import value_of_extra_water
+from setpointd.planning.bill.stored_water import Water, value_of_extra_water
 from setpointd.storage.savings import PeriodSavings, summed
 
 Period = Literal["day", "month"]
@@ -53,10 +53,12 @@ class Result:
 
     @property
     def account(self) -> PeriodSavings:
-        """Of the whole run. The water in store at its end counts at the run's mean cost per m3."""
+        """Of the whole run. The water in store at its end counts at the baseline's mean cost."""
         account, extra_m3 = _account(self._period, self.days, self.currency), _extra_m3(self.days)
-        pumped_m3 = sum(day.baseline.pumped_m3 for day in self.days)
-        value = value_of_extra_water(extra_m3, account.baseline_lines[_ENERGY], pumped_m3)
+        last = self.days[-1]
+        extra = Water(extra_m3, last.steered.stored_kwh - last.baseline.stored_kwh)
+        pumped = Water(sum(day.baseline.pumped_m3 for day in self.days), account.baseline_kwh)
+        value = value_of_extra_water(extra, account.baseline_lines[_ENERGY], pumped)
         return replace(account, stored_water_m3=extra_m3, stored_value=value)
 
     @property

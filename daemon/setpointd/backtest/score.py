@@ -9,14 +9,14 @@ from setpointd.backtest.closed_loop import SteeredPlant
 from setpointd.backtest.record import Breach, PlantDay
 from setpointd.hydraulics.simulation import Trace
 from setpointd.hydraulics.solver import Solver
+from setpointd.planning.bill.lift_energy import StoredEnergy
 from setpointd.planning.bill.run_cost import Bill
 from setpointd.planning.limits import wear
-from setpointd.planning.limits.levels import LevelLimits
+from setpointd.planning.limits.levels import LEVEL_KEYS, LevelLimits
 from setpointd.planning.problem import Problem
 from setpointd.wording import named
 
 TOLERANCE_M = 0.01
-_LEVELS = ("min_level_m", "max_level_m")
 
 
 def score_day(plant: SteeredPlant, *, exact: bool) -> PlantDay:
@@ -39,6 +39,7 @@ def score_day(plant: SteeredPlant, *, exact: bool) -> PlantDay:
         breaches=(*breaches, *_changes(plant), *_others(problem, trace, exact)),
         end=plant.snapshot(recovering),
         most_changes=max(plant.changes.values(), default=0),
+        stored_kwh=StoredEnergy(problem.model, [p.id for p in problem.pumps]).kwh(plant.levels_m),
     )
 
 
@@ -52,7 +53,7 @@ def _levels(
         allowance = np.logical_and.accumulate(np.maximum(*excesses_m) > TOLERANCE_M)
         allowance &= tank.id in recovering
         still += [tank.id] * bool(allowance[-1])
-        sides = zip(_LEVELS, excesses_m, ("under its minimum", "over its maximum"), strict=True)
+        sides = zip(LEVEL_KEYS, excesses_m, ("under its minimum", "over its maximum"), strict=True)
         for limit, excess_m, where in sides:
             for promised, part_m in ((False, excess_m * allowance), (True, excess_m * ~allowance)):
                 if minutes := int((part_m > TOLERANCE_M).sum()):
@@ -78,6 +79,6 @@ def _others(problem: Problem, trace: Trace, exact: bool) -> Iterator[Breach]:
     with closing(Solver(problem.model, problem.tank_ids, pump_ids)) as solver:
         levels = LevelLimits(problem, solver)
     for found in (*levels.findings(trace, TOLERANCE_M), *wear.findings(problem, trace)):
-        if found.severity and found.limit not in _LEVELS:
+        if found.severity and found.limit not in LEVEL_KEYS:
             time = None if found.scan is None else problem.horizon.time_of(found.scan)
             yield Breach(found.limit, found.subject, time, found.describe(problem.horizon), exact)

@@ -5,7 +5,7 @@ measured water. Today's practice is then run on that demand, from its own level.
 metered, its power is scaled by how the meters have compared with the model.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import groupby
@@ -135,9 +135,12 @@ class _Entry:
         ended_m = carried.modelled_m
         levels_m = {t: m + ended_m[t] - ran.levels_m[t] for t, m in after.levels_m.items()}
         carried.baseline = replace(after, levels_m=levels_m)
-        extra_m3 = replay.stored_m3(ended_m) - replay.stored_m3(levels_m)
-        extra_before_m3 = replay.stored_m3(began_m) - replay.stored_m3(state.levels_m)
-        self._book.stored_water_m3 += extra_m3 - extra_before_m3
+
+        def gained(stored: Callable[[Mapping[str, float]], float]) -> float:
+            return stored(ended_m) - stored(levels_m) - (stored(began_m) - stored(state.levels_m))
+
+        self._book.stored_water_m3 += gained(replay.stored_m3)
+        self._book.stored_water_kwh += gained(replay.stored_kwh)
         return usual
 
     def _taking_over(self, levels_m: dict[str, float], running: Bools) -> BaselineState:

@@ -61,6 +61,7 @@ class DayBook:
     kwh_by_source: dict[str, float] = field(default_factory=dict)
     modelled_kwh: float = 0.0
     stored_water_m3: float = 0.0
+    stored_water_kwh: float = 0.0  # What it takes to lift that, where there are several tanks.
     pumps_seen: bool = False
     planned_starts: int = 0
     run_minutes: int = 0

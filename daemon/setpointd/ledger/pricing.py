@@ -15,7 +15,7 @@ from setpointd.billing.invoice import Invoice, Line, invoice
 from setpointd.billing.span import BillingMonth, Span
 from setpointd.billing.tariff import MAIN_METER, Meter
 from setpointd.ledger.day_book import DayBook, Side
-from setpointd.planning.bill.stored_water import value_of_extra_water
+from setpointd.planning.bill.stored_water import Water, value_of_extra_water
 from setpointd.planning.horizon import midnight
 from setpointd.site.schema import Site
 from setpointd.storage.savings import NO_READINGS, Peak, PeriodSavings
@@ -38,7 +38,9 @@ def account_of(site: Site, books: Sequence[DayBook]) -> PeriodSavings:
     lines, baseline_lines = spent.days_lines(), baseline.days_lines()
     minutes = sum(book.minutes.values())
     stored_value = value_of_extra_water(
-        book.stored_water_m3, baseline.pumping_cost(), book.baseline.pumped_m3
+        Water(book.stored_water_m3, book.stored_water_kwh),
+        baseline.pumping_cost(),
+        Water(book.baseline.pumped_m3, book.baseline.energy_kwh),
     )
     return PeriodSavings(
         period=str(book.day),

@@ -13,6 +13,7 @@ from setpointd.hydraulics.booster_station import PressureLaw, PressureZonePlant
 from setpointd.hydraulics.own_controls import own_run
 from setpointd.hydraulics.simulated_plant import Plant
 from setpointd.ledger.minutes import Minutes
+from setpointd.planning.bill.lift_energy import StoredEnergy
 from setpointd.planning.plan import PlantState
 from setpointd.planning.problem import Problem
 from setpointd.site.model import site_model
@@ -58,6 +59,7 @@ class Replay:
         self._site, self._minutes, self._model = site, minutes, site_model(site)
         self._pumps = [pump.id for pump in (site.pressure_zone or site).pumps]
         self._layout = site.pressure_zone and zone_layout(site, site.pressure_zone, self._model)
+        self.stored_kwh = StoredEnergy(self._model, self._pumps).kwh
 
     def measured_m(self, minute: int, modelled_m: Mapping[str, float]) -> dict[str, float]:
         """Each tank's level. One that was not read has the model's."""

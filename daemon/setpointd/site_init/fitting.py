@@ -9,6 +9,7 @@ from setpointd.errors import JobError
 from setpointd.hydraulics.model import Model
 from setpointd.hydraulics.model_file.notes import model_notes
 from setpointd.planning.limits.finding import Finding
+from setpointd.planning.limits.levels import LEVEL_KEYS
 from setpointd.planning.surrogate.fit import MOST_TANKS_IN_A_TABLE
 from setpointd.site_init.first_proposal import widest_m
 from setpointd.site_init.proposal import USUAL_UNCERTAINTY, Proposal, TankProposal
@@ -21,7 +22,6 @@ _TRIAL_WORK = 1.5e5  # Trials times nodes times steered tanks.
 _FEWEST_TRIALS, _MOST_TRIALS = 3, 30
 _USUAL_STARTS = 12
 _ABSURD_PRESSURE_M = 1000  # A pump that is given by its power, against a tank that is full.
-_LEVEL_LIMITS = ("min_level_m", "max_level_m")
 
 
 def fit(model: Model, proposal: Proposal, folder: Path, tell: Callable[[str], None]) -> Proposal:
@@ -47,11 +47,11 @@ def fit(model: Model, proposal: Proposal, folder: Path, tell: Callable[[str], No
 
 def _eased(model: Model, proposal: Proposal, trial: Trial, trials_left: int) -> Proposal:
     found = trial.breaches
-    on_levels = [finding for finding in found if finding.limit in _LEVEL_LIMITS]
+    on_levels = [finding for finding in found if finding.limit in LEVEL_KEYS]
     tanks, wider = {tank.id: tank for tank in proposal.tanks}, proposal
     for finding in on_levels:
         tank = tanks[finding.subject]
-        side = _LEVEL_LIMITS.index(finding.limit)
+        side = LEVEL_KEYS.index(finding.limit)
         limits_m = [tank.min_level_m, tank.max_level_m]
         if limits_m[side] != (most_m := widest_m(model.tanks[tank.id])[side]):
             limits_m[side] = most_m

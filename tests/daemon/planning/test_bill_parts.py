@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from setpointd.planning.bill.part import BillPart
-from setpointd.planning.bill.stored_water import value_of_extra_water
+from setpointd.planning.bill.stored_water import Water, value_of_extra_water
 from setpointd.planning.bill.totals import PARTS
 from setpointd.planning.output.explanation import explain
 from setpointd.planning.output.plan_file import from_json, to_json
@@ -37,5 +37,6 @@ def test_a_registered_part_of_the_bill_is_avoided_charged_explained_and_stored(t
 
 
 def test_water_is_worth_what_todays_practice_pays_for_it():
-    assert value_of_extra_water(-100, baseline_cost=50, baseline_m3=1000) == -5
-    assert value_of_extra_water(300, baseline_cost=1, baseline_m3=0) == 0
+    assert value_of_extra_water(Water(-100, 0), 50, pumped=Water(1000, 200)) == -5
+    assert value_of_extra_water(Water(0, -40), 50, pumped=Water(1000, 200)) == -10
+    assert value_of_extra_water(Water(300, 0), 1, pumped=Water(0, 0)) == 0

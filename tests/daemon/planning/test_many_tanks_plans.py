@@ -10,6 +10,7 @@ import pytest
 
 from setpointd.errors import UserError
 from setpointd.hydraulics.own_controls import own_run
+from setpointd.planning.bill.lift_energy import StoredEnergy
 from setpointd.planning.output.plan_file import from_json
 from setpointd.planning.planner import verify
 from setpointd.planning.surrogate.subnetwork_tables import SubnetworkTables
@@ -122,6 +123,18 @@ def test_water_behind_a_booster_is_worth_both_lifts(site):
     areas_m2 = [problem.model.tanks[tank.id].area_m2(3) for tank in problem.tanks]
     per_m3 = water.values[:, -1] / problem.operating_ranges_m / areas_m2
     assert per_m3[2] / per_m3[1] == pytest.approx(2, abs=0.1)
+
+
+def test_an_account_values_water_behind_a_booster_at_both_lifts(site):
+    model = problem_of(site, day=DAY).model
+    stored, usual_m = StoredEnergy(model, list(model.pumps)), dict.fromkeys(model.tanks, 3.0)
+
+    def kwh_per_m3(tank):
+        more_kwh = stored.kwh(usual_m | {tank: 4.0}) - stored.kwh(usual_m)
+        return more_kwh / model.tanks[tank].area_m2(3)
+
+    per_m = 9.81 / 3600 / 0.75  # At EPANET's default efficiency.
+    assert [kwh_per_m3("T2"), kwh_per_m3("T3")] == pytest.approx([40 * per_m, 80 * per_m], rel=0.01)
 
 
 def test_a_tank_that_todays_practice_empties_is_steered_and_is_no_worse_off(tmp_path):

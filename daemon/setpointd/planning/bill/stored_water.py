@@ -1,5 +1,7 @@
 """What water in a tank is worth: to a plan that looks ahead, and to a saving that looks back."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from setpointd.array_types import Floats
@@ -14,14 +16,21 @@ _OVERSHOOT_PER_RANGE = 2.0  # Of a day's cost.
 _AT_THE_END_LEVEL_M = 0.01
 
 
-def value_of_extra_water(extra_m3: float, baseline_cost: float, baseline_m3: float) -> float:
-    """At what today's practice pays per m3, so that a tank that is left emptier is no saving.
+class Water(NamedTuple):
+    """A volume, and the energy that lifts it."""
 
-    Where today's practice pumps next to nothing, it has no cost per m3 to go by.
+    m3: float
+    kwh: float
+
+
+def value_of_extra_water(extra: Water, baseline_cost: float, pumped: Water) -> float:
+    """At what today's practice pays, so that a tank that is left emptier is no saving.
+
+    That goes by the energy where it is known, as it is for several tanks, and else by the volume.
+    Where today's practice pumps next to nothing, it has no cost to go by.
     """
-    if baseline_m3 <= max(extra_m3 / 2, 0.0):
-        return 0.0
-    return extra_m3 * baseline_cost / baseline_m3
+    more, usual = (extra.kwh, pumped.kwh) if extra.kwh else (extra.m3, pumped.m3)
+    return more * baseline_cost / usual if usual > max(more / 2, 0.0) else 0.0
 
 
 class StoredWater:
@@ -83,9 +92,10 @@ class StoredWater:
         self.surplus_discount = 1 - min(float(rates.min()) / mean, 1.0) if mean else 0.0
         for tank in self.priced:
             built, levels_m = problem.model.tanks[problem.tanks[tank].id], self.levels_m[tank]
-            height_m = max(built.elevation_m + baseline.levels_m[-1, tank] - lift.source_head_m, 0)
             stored_m3 = built.volume_m3(levels_m) - built.volume_m3(levels_m[0])
-            self.values[tank] = mean * lift.kwh_per_m3_m * height_m * stored_m3
+            self.values[tank] = (
+                mean * lift.kwh_per_m3(built, baseline.levels_m[-1, tank]) * stored_m3
+            )
         self.usual_value = self._value(baseline.levels_m[-1])
 
     def _at(self, tank: int, level_m: float) -> float:

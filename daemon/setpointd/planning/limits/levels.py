@@ -20,6 +20,7 @@ PHRASES = {
     "reserve_hours": "the reserve in",
     "min_turnover": "the turnover of",
 }
+LEVEL_KEYS = ("min_level_m", "max_level_m")  # By side, as is `INWARD`.
 INWARD = np.array([1, -1])  # The way back from under a floor, and from over a ceiling.
 _NEAR_SHARE = 0.02  # Of the operating range: closer than this, a limit binds.
 _RESCUE_SLACK_M = 0.02

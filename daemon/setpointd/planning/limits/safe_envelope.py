@@ -23,6 +23,7 @@ from setpointd.hydraulics.solver_pool import SolverPool
 from setpointd.planning.changing_limits import ChangingLimits, stepped_ahead
 from setpointd.planning.limits.empty_tanks import may_run_empty
 from setpointd.planning.limits.finding import Finding
+from setpointd.planning.limits.levels import LEVEL_KEYS
 from setpointd.planning.limits.reserve import reserve_levels_m
 from setpointd.planning.limits.surroundings import Surroundings, find_surroundings, inside_m
 from setpointd.planning.problem import UNATTENDED_DAYS, ControlSettings, Problem
@@ -80,7 +81,7 @@ def envelope_findings(
     if not envelope.combinations.groups or tank.by_levels:  # `pairs` checks those.
         return
     excess_m = _excess_m(problem, envelope, settings)
-    for side, limit in enumerate(("min_level_m", "max_level_m")):
+    for side, limit in enumerate(LEVEL_KEYS):
         slot = int(excess_m[side].argmax())
         if (by_m := float(excess_m[side, slot])) > 1e-6:
             text = (

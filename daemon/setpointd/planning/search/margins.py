@@ -11,14 +11,13 @@ import numpy as np
 
 from setpointd.array_types import Floats
 from setpointd.planning.laws.levels import steps_of
-from setpointd.planning.limits.levels import INWARD
+from setpointd.planning.limits.levels import INWARD, LEVEL_KEYS
 from setpointd.planning.limits.pairs import PairRange, calling_order
 from setpointd.planning.problem import ControlSettings
 from setpointd.planning.surrogate.subnetwork_tables import SubnetworkTables
 from setpointd.planning.verify.unattended_week import UnattendedWeek
 from setpointd.planning.verify.verifier import TOLERANCE_M, Verdict
 
-_LIMITS = ("min_level_m", "max_level_m")
 _TRIALS, _TRIAL_SCANS = 6, 4 * 1440
 _REMEMBERED_SCANS = 1440
 _NEAR_SCANS = 60
@@ -119,11 +118,11 @@ class Margins:
     def heed(self, verdict: Verdict) -> None:
         """A level that breaks its limit soon must keep further from it than in this run. One that
         does so days later has forgotten the plan's path, and asks for a narrower range of pairs."""
-        problem, later = self._verifier.problem, [list[tuple[int, float]]() for _ in _LIMITS]
+        problem, later = self._verifier.problem, [list[tuple[int, float]]() for _ in LEVEL_KEYS]
         for breach in verdict.breaches:
-            if breach.limit not in _LIMITS or not breach.scan or verdict.trace is None:
+            if breach.limit not in LEVEL_KEYS or not breach.scan or verdict.trace is None:
                 continue
-            side, tank = _LIMITS.index(breach.limit), problem.tank_ids.index(breach.subject)
+            side, tank = LEVEL_KEYS.index(breach.limit), problem.tank_ids.index(breach.subject)
             after = breach.scan - problem.horizon.scans
             if after > _REMEMBERED_SCANS or self._heeded[tank, side]:
                 later[side].append((tank, breach.severity))

@@ -9,7 +9,7 @@ from setpointd.array_types import Floats
 from setpointd.hydraulics.simulation import CutShortError, simulate
 from setpointd.hydraulics.solver import Solver
 from setpointd.planning.limits.finding import Finding
-from setpointd.planning.limits.levels import INWARD, rescue, unreachable
+from setpointd.planning.limits.levels import INWARD, LEVEL_KEYS, rescue, unreachable
 from setpointd.planning.limits.pairs import extreme_pairs, last_pairs
 from setpointd.planning.problem import ControlSettings, Problem
 from setpointd.planning.verify.verifier import SEARCH_STRIDE, TOLERANCE_M, Verifier
@@ -116,7 +116,7 @@ class UnattendedWeek:
                 f"plan left in the PLC, {named('tank', name)} could pass it by {by_m:.2f} m"
             )
             scan = row if scans is None else int(scans[row])
-            yield Finding(("min_level_m", "max_level_m")[side], name, scan, by_m, text)
+            yield Finding(LEVEL_KEYS[side], name, scan, by_m, text)
 
     def _at_best_m(self, solver: Solver, sign: int) -> Floats:
         """Today under an extreme demand, with every pump on against it, or every pump off."""
