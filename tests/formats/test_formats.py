@@ -53,6 +53,18 @@ def test_a_damaged_plan_file_is_named_as_such(text):
         from_json(text)
 
 
+def test_only_the_daemon_marks_the_record_so_that_the_first_release_refuses_it(tmp_path):
+    path = shutil.copy(FIRST / "setpointd.db", tmp_path)
+
+    def format_after(daemon):
+        with Store(tmp_path, daemon=daemon) as store:
+            assert store.plan(1)
+        with closing(sqlite3.connect(path)) as db:
+            return db.execute("PRAGMA user_version").fetchone()[0]
+
+    assert [format_after(daemon=False), format_after(daemon=True)] == [1, 2]
+
+
 def test_the_first_record_opens_whole(tmp_path):
     site = load_site(FIRST / "site.toml")
     shutil.copy(FIRST / "setpointd.db", tmp_path)

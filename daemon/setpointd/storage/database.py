@@ -37,7 +37,9 @@ MIGRATIONS = [
         cleared_at INTEGER
     );
     CREATE TABLE memos (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-    """
+    """,
+    # The tables stay. Samples, plans and accounts have fields that a reader of format 1 fails on.
+    "",
 ]
 _BUSY_S = 2.0
 _SUCCESSES_TO_RECOVER = 60
@@ -109,8 +111,9 @@ class Database:
             if self._daemon:
                 connection.execute("PRAGMA journal_mode = WAL")
                 connection.execute(SMALL_CACHE)
-            for number, script in enumerate(MIGRATIONS[found:], start=found + 1):
-                connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+                for number, script in enumerate(MIGRATIONS[found:], start=found + 1):
+                    mark = f"PRAGMA user_version = {number};"
+                    connection.executescript(f"BEGIN; {script} {mark} COMMIT;")
         return self._connection
 
     def _failed(self, error: sqlite3.Error) -> None:
