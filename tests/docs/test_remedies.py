@@ -4,7 +4,9 @@ import ast
 import re
 from importlib import import_module
 
-from setpointd.alerts.remedies import GENERAL, REMEDIES, TEST_ALERT, remedy_for
+import pytest
+
+from setpointd.alerts.remedies import GENERAL, REMEDIES, TEST_ALERT, remedy_for, title_of
 from tests.support.outside import ROOT
 
 RUNBOOK = (ROOT / "docs/runbook.md").read_text()
@@ -86,3 +88,16 @@ def test_an_unknown_alert_leads_to_the_runbook_s_list():
 def test_a_link_leads_to_the_heading_and_cannot_end_early():
     link = remedy_for("level of Tower").link("https://example.org/a b>|?p=1#top")
     assert link == "https://example.org/a%20b%3E%7C?p=1#level-of-tank"
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "title"),
+    [
+        ("level of 2", "Tank 2 is under 1.00 m, its limit.", "level of tank 2"),
+        ("start of 9", "Valve 9 of tank 91 does not open.", "start of valve 9"),
+        ("level of Tower", "Tower is under 1.00 m, its limit.", "level of Tower"),
+        ("PLC", "Tank 2 cannot be read.", "PLC"),
+    ],
+)
+def test_a_title_has_no_bare_id(key, text, title):
+    assert title_of(key, text) == title

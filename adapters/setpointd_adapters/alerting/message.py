@@ -19,11 +19,13 @@ class Message:
     heading: str  # In the runbook.
     link: str | None = None  # To that heading, with nothing in it that needs escaping.
     urgent: bool = False
+    subject: str = ""  # For the title, where `alert` has a bare id.
 
     @property
     def title(self) -> str:
         """One short line. A long name gives way, so that the state always shows."""
-        names = (cut(one_line(name), _TITLE_BYTES // 2) for name in (self.site, self.alert))
+        alert = self.subject or self.alert
+        names = (cut(one_line(name), _TITLE_BYTES // 2) for name in (self.site, alert))
         return f"{': '.join(names)} {self.state}"
 
     @property

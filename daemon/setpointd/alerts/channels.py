@@ -6,7 +6,7 @@ from functools import partial
 from hashlib import sha256
 from typing import NotRequired, TypedDict
 
-from setpointd.alerts.remedies import remedy_for
+from setpointd.alerts.remedies import remedy_for, title_of
 from setpointd.site.sections.alerts import AlertsSection
 from setpointd_adapters.alerting.message import Message
 from setpointd_adapters.alerting.outcome import Receipt
@@ -59,15 +59,16 @@ def _mail(section: AlertsSection, alert: Unsent) -> Receipt:
 
 def _message(section: AlertsSection, alert: Unsent) -> Message:
     site, key, state = alert["site"], alert["alert"], alert["state"]
-    remedy = remedy_for(key)
+    remedy, detail = remedy_for(key), alert["text"].removeprefix(f"{site}: {key} {state}: ")
     return Message(
         site=site,
         alert=key,
         state=state,
         time=datetime.fromisoformat(alert["time"]),
-        detail=alert["text"].removeprefix(f"{site}: {key} {state}: "),
+        detail=detail,
         remedy=remedy.text,
         heading=remedy.heading,
         link=section.runbook_url and remedy.link(section.runbook_url),
         urgent=remedy.urgent,
+        subject=title_of(key, detail),
     )

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from setpointd.alerts.channels import EMAIL, WEBHOOK, senders, unsent
 from setpointd.alerts.outbox import DEFERRED, Outbox
-from setpointd.alerts.remedies import remedy_for
+from setpointd.alerts.remedies import remedy_for, title_of
 from setpointd.errors import JobError, UserError
 from setpointd.site.sections.alerts import AlertsSection
 from setpointd.storage.store import Store, instant, seconds
@@ -22,6 +22,10 @@ class Alert:
     text: str
     raised_at: datetime
     cleared_at: datetime | None
+
+    @property
+    def title(self) -> str:
+        return title_of(self.key, self.text)
 
     @property
     def remedy(self) -> str:

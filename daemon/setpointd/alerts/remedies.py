@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from urllib.parse import quote
 
+from setpointd.wording import named
+
 TEST_ALERT = "test"
 _ID = re.compile(r"(?<= )(TANK|PUMP|ZONE|NAME)\b.*")
 
@@ -74,6 +76,16 @@ REMEDIES = (
     Remedy(TEST_ALERT, "Nothing is wrong. Tell the sender that the alert has arrived."),
 )
 GENERAL = Remedy("Alerts", "Read the alert's text, and run `setpointd status SITE`.")
+
+
+def title_of(key: str, text: str) -> str:
+    """The key for people: "level of tank 2", where the alert's text calls `2` a tank."""
+    start = _ID.sub("", remedy_for(key).heading)
+    if key.startswith(start) and (id_ := key.removeprefix(start)):
+        for name in (named(kind, id_) for kind in ("tank", "pump", "valve")):
+            if re.search(rf"{re.escape(name)}(?![\w-])", text, re.IGNORECASE):
+                return start + name
+    return key
 
 
 def remedy_for(key: str) -> Remedy:

@@ -91,7 +91,7 @@ def _lines(
         resume = f"`setpointd resume {site.path.name}`"
         yield line("restored", f"{when(found.restored_at)}; nothing is written until {resume}")
     for alert in found.alerts:
-        yield line("ALERT", f"{alert.key}, since {when(alert.raised_at)}: {alert.text}")
+        yield line("ALERT", f"{alert.title}, since {when(alert.raised_at)}: {alert.text}")
         yield line("", f'{alert.remedy} (Runbook: "{alert.runbook}")')
     for channel in channels:
         if channel.error:

@@ -144,7 +144,7 @@ class Readback:
         changes = [(tag, f"{old:g}", f"{self.values[tag]:g}") for tag, old in edits.items()]
         text = _sentence(site, changes) if changes else None
         if text and text != self._alerts.open.get(HMI_ALERT):
-            entries = (audit.Entry(now, "hmi", f"{t.plc}: {t.meaning}", *c) for t, *c in changes)
+            entries = (audit.Entry(now, "hmi", f"{t.plc}: {t.label}", *c) for t, *c in changes)
             audit.record(self._store, entries)
         self._alerts.set(HMI_ALERT, text)
 

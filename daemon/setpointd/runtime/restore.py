@@ -84,6 +84,6 @@ async def _put_back(
 def _record(site: Site, writes: tuple[Write, ...], now: datetime) -> None:
     # The way back does not depend on the record.
     with suppress(JobError), Store(site.state_dir) as store:
-        audit.record(store, audit_entries(writes, now, "restore"))
+        audit.record(store, audit_entries(site, writes, now, "restore"))
         changed = (tag.owner for tag in of_pairs(site, writes))
         count_changes(store, now.astimezone(site.tz).date(), changed)

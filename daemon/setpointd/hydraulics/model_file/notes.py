@@ -14,6 +14,7 @@ from setpointd.hydraulics.model_file.encoding import decode, is_valid, likely_en
 from setpointd.hydraulics.model_file.inp import Inp
 from setpointd.hydraulics.model_file.rules import read_rules
 from setpointd.hydraulics.model_file.timetable import is_late
+from setpointd.wording import named
 
 _MOST_NAMED = 6
 _MOST_WORDS = 40  # That EPANET reads of one line.
@@ -134,8 +135,8 @@ def _steered_orders(model: Model, names: list[str]) -> Iterator[str]:
     otherwise = {control.link for control in model.controls if control.node not in tanks}
     for kind, links in (("pump", model.pumps), ("valve", model.valves)):
         if others := [name for name in names if links.get(name) in otherwise]:
-            named = f"steered {kind} {_listed(others)}"
-            yield f"The controls on time or pressure of {named} are dropped."
+            whose = f"steered {kind} {_listed(others)}"
+            yield f"The controls on time or pressure of {whose} are dropped."
     steered = {model.link(name) for name in names}
     what = "pumps" if all(name in model.pumps for name in names) else "links"
     rules = [rule for rule in model.rules if rule.links & steered]
@@ -182,7 +183,7 @@ def _clock(model: Model, project: Project, steered: set[int]) -> Iterator[str]:
         begins, ends = (timetable.schedules[link].initial if s is None else s for s in found)
         if not math.isclose(begins, ends, rel_tol=1e-6):
             name = project.id_of("link", link)
-            jumps.append(f"{name} ({_state(begins)}, not {_state(ends)})")
+            jumps.append(f"{named('link', name)} ({_state(begins)}, not {_state(ends)})")
     if jumps:
         yield (
             "Each day begins as the model's first does, and not as the day before ends, for "
@@ -211,8 +212,8 @@ def _patterns(model: Model, project: Project, steered: set[int], days: int) -> I
         periods, rest_s = divmod(cycle_s, model.pattern_step_s)
         if np.ptp(values) and (rest_s or (values != np.roll(values, periods)).any()):
             length_s = len(values) * model.pattern_step_s
-            named = f"{project.id_of('pattern', pattern)} ({length_s / 3600:g} h)"
-            (longer if length_s > cycle_s else uneven).append(named)
+            entry = f"{project.id_of('pattern', pattern)} ({length_s / 3600:g} h)"
+            (longer if length_s > cycle_s else uneven).append(entry)
     cycle = "day" if days == 1 else "week"
     if longer:
         remedy = " For a week, set demand.week_starts." * (days == 1)

@@ -79,8 +79,7 @@ def of_pairs(site: Site, writes: Iterable[Write]) -> dict[Tag, Write]:
     return {tag: by_key[key] for tag, key in keys.items() if tag.is_stepped and key in by_key}
 
 
-def audit_entries(writes: Iterable[Write], now: datetime, note: str) -> list[Entry]:
-    return [
-        Entry(now, "write", f"{w.plc}: {w.meaning} ({w.tag})", f"{w.old:g}", f"{w.new:g}", note)
-        for w in writes
-    ]
+def audit_entries(site: Site, writes: Iterable[Write], now: datetime, note: str) -> list[Entry]:
+    labels = {tag.meaning: tag.label for _, own in wiring(site) for tag in own}
+    named = ((w, f"{w.plc}: {labels.get(w.meaning, w.meaning)} ({w.tag})") for w in writes)
+    return [Entry(now, "write", subject, f"{w.old:g}", f"{w.new:g}", note) for w, subject in named]

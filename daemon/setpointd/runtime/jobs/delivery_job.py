@@ -156,8 +156,8 @@ class DeliveryJob:
         recorded = self._store.end_delivery(STEPPED if stepped else outcome, now, error)
         note = f"plan {stored.id} ({audit.STEP if journal.is_step else stored.reason}), "
         others = [write for write in journal.writes if write not in standing]
-        entries = audit_entries(standing, now, note + "delivered")
-        audit.record(self._store, entries + audit_entries(others, now, note + outcome))
+        entries = audit_entries(site, standing, now, note + "delivered")
+        audit.record(self._store, entries + audit_entries(site, others, now, note + outcome))
         self.last_written.set(journal.values_after(standing))
         if outcome != "delivered":
             return
