@@ -1,6 +1,7 @@
 """`setpointd plan`"""
 
 import math
+import sys
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -45,6 +46,7 @@ def plan(
     from setpointd.planning.output.plan_file import to_json
     from setpointd.prices.feed import day_prices
     from setpointd.site.loading import load_site
+    from setpointd.site.problem.demand_factors import demand_doubt
     from setpointd.site.problem.past import Past
     from setpointd.site_planning.expected_demand import demand_or_patterns, expected_demand
     from setpointd.site_planning.make_plan import make_plan
@@ -66,6 +68,8 @@ def plan(
     # Only the daemon has a record; any other source that fails is the user's to put right.
     foresee = demand_or_patterns if site.demand.source == "record" else expected_demand
     demand = foresee(site, horizon, horizon.start)
+    if doubt := demand_doubt(site, horizon.day, demand):
+        print(f"warning: {doubt}", file=sys.stderr)
     past = Past(peak_kw=peak_so_far)
     with progress_bar("Planning") as shown:
         progress = TimeLimit(time_limit or math.inf, shown)

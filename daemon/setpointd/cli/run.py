@@ -26,6 +26,7 @@ def run(
     from setpointd.runtime.daemon import open_cycles, serve
     from setpointd.site.loading import load_site
     from setpointd.site.model import check_model
+    from setpointd.storage.handover import Handover
     from setpointd.system.clock import SystemClock
     from setpointd.system.temp_folder import TEMP_FOLDER
 
@@ -48,6 +49,8 @@ def run(
             print(summarise(cycle.plan))
             if cycle.write_inhibits:
                 print(f"Nothing is written: {', '.join(cycle.write_inhibits)}.")
+            if Handover(cycle.site.state_dir).restored_at:
+                print(f"The site was restored; `setpointd resume {cycle.site.path}` ends that.")
     # The log has already told each failure.
     if errors := [cycle.error for cycle in cycles if cycle.error is not None]:
         raise typer.Exit(2 if any(isinstance(error, UserError) for error in errors) else 1)

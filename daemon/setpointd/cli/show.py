@@ -46,6 +46,6 @@ def show(
     else:
         print(summarise(stored.plan))
         made = f"{stored.made_at.astimezone(site.tz):%Y-%m-%d %H:%M %Z}"
-        print(f"Plan {stored.id}, made {made}: {stored.reason}.")
+        print(f"Plan {stored.id}, made {made} (why it was made: {stored.reason}).")
         for line in timetable(stored.plan):
             print(line)

@@ -105,7 +105,9 @@ def _lines(
             level = f"{found.sample.levels_m[tank.id]:.2f} m at {when(found.sample.at)}"
             yield line("level", f"{named('tank', tank.id)} {level} ({limits})")
         for duty in duty_levels(tank, found, now):
-            yield line("pair", _pair(site, duty))
+            # With no daemon running, the last reading may be of what `restore` has since replaced.
+            replaced = duty.held and found.restored_at and duty.held.time < found.restored_at
+            yield line("pair", _pair(site, replace(duty, held=None) if replaced else duty))
     if site.pressure_zone and found.sample:
         seen = zone_reading(site.pressure_zone, found.sample.meters)
         if seen.known:
@@ -116,7 +118,9 @@ def _lines(
         if stored:
             guess = ", on estimated prices" * stored.plan.estimated
             start = when(stored.plan.horizon.start)
-            yield line(label, f"plan {stored.id} from {start} ({stored.reason}){guess}")
+            yield line(
+                label, f"plan {stored.id} from {start}{guess} (why it was made: {stored.reason})"
+            )
     if found.next_action and found.alive:
         yield line("next", f"{found.next_action}, {when(found.next_at)}")
     for override in found.overrides:

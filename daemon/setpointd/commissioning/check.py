@@ -12,7 +12,7 @@ from setpointd.prices.feed import day_prices
 from setpointd.prices.sources import sources_of
 from setpointd.site.keys.route import Routed
 from setpointd.site.model import check_model
-from setpointd.site.problem.demand_factors import demand_factors
+from setpointd.site.problem.demand_factors import demand_doubt, demand_factors
 from setpointd.site.schema import Site
 from setpointd.site_planning.expected_demand import expected_demand, site_weather
 from setpointd.supervision.certificate_expiry import expiring
@@ -80,8 +80,11 @@ def _demand(site: Site, now: datetime) -> list[str]:
     if site.demand.source in ("model", "record"):
         return []
     horizon = Horizon.rest_of_day(now, site.tz)
-    factors = demand_factors(site, horizon.day, expected_demand(site, horizon, now))
-    return [f"Demand: today's is {min(factors):.2f} to {max(factors):.2f} times the model's."]
+    demand = expected_demand(site, horizon, now)
+    factors = demand_factors(site, horizon.day, demand)
+    found = f"Demand: today's is {min(factors):.2f} to {max(factors):.2f} times the model's."
+    doubt = demand_doubt(site, horizon.day, demand)
+    return [found, f"Warning: {doubt}"] if doubt else [found]
 
 
 def _influx(site: Site) -> list[str]:

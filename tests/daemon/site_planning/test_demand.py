@@ -2,8 +2,11 @@ from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
-from setpointd.errors import UserError
+from setpointd.cli import app
+from setpointd.commissioning.check import check_site
+from setpointd.errors import JobError, UserError
 from setpointd.planning.horizon import Horizon
 from setpointd.runtime.status import read_status
 from setpointd.site.loading import load_site
@@ -44,6 +47,28 @@ def test_a_forecast_in_the_wrong_unit_is_refused(tmp_path):
 
     with pytest.raises(UserError, match=r"check demand\.unit"):
         demand_factors(site, DAY, expected_demand(site, TODAY, TODAY.start))
+
+
+@pytest.mark.parametrize(("factor", "warned"), [(2.9, True), (0.5, True), (1.3, False)])
+def test_check_and_plan_warn_of_a_demand_that_is_far_from_the_models(
+    tmp_path, monkeypatch, factor, warned
+):
+    """A flow in m3/h, read as L/s, is 2.9 times that of a model that is a fifth too high."""
+
+    def no_plan(*arguments, **options):
+        raise JobError("no safe plan was found")
+
+    monkeypatch.setattr("setpointd.site_planning.make_plan.make_plan", no_plan)
+    site = load_site(write_site(tmp_path, {KEYS: 'source = "forecast"\npath = "demand.csv"'}))
+    rows = (f"{time.isoformat()},{lps}\n" for time, lps in hours_of(site, 1, factor))
+    (tmp_path / "demand.csv").write_text("time,demand\n" + "".join(rows))
+
+    findings = list(check_site(site, TODAY.start))
+    planned = CliRunner().invoke(app, ["plan", str(site.path), "--date", str(DAY)])
+
+    assert all(isinstance(finding, str) for finding in findings)
+    assert ("check demand.unit" in findings[-1]) == warned
+    assert ("check demand.unit" in planned.stderr) == warned
 
 
 def test_history_comes_from_influxdb_whatever_its_names(tmp_path):

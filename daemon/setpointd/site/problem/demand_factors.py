@@ -16,6 +16,7 @@ from setpointd.site.schema import Site
 
 _FACTORS = (0.02, 20.0)
 _BELIEVABLE = 3.0  # The day's total, as a factor on the model's, either way.
+_DOUBTFUL = 1.5  # Likewise. Flows in m3/h that are read as L/s can come out under `_BELIEVABLE`.
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,14 +38,31 @@ def model_demand_lps(site: Site, day: date) -> Floats:
 def demand_factors(site: Site, day: date, demand: Demand | None) -> tuple[float, ...]:
     if demand is None or not demand.hourly_lps:
         return ()
-    own_lps, wanted_lps = model_demand_lps(site, day), np.array(demand.hourly_lps)
-    own_lps = np.resize(own_lps, len(wanted_lps)).clip(1e-9)
-    if not (demand.seen or 1 / _BELIEVABLE < wanted_lps.sum() / own_lps.sum() < _BELIEVABLE):
-        raise UserError(
-            f"{site.path}: demand: {day} is expected to average {wanted_lps.mean():.3g} L/s, but "
-            f"the model's demand averages {own_lps.mean():.3g}; check demand.unit and the column."
-        )
-    return tuple((wanted_lps / own_lps).clip(*_FACTORS).round(4).tolist())
+    if mismatch := _mismatch(site, day, demand, _BELIEVABLE):
+        raise UserError(mismatch)
+    factors = np.array(demand.hourly_lps) / _own_lps(site, day, demand)
+    return tuple(factors.clip(*_FACTORS).round(4).tolist())
+
+
+def demand_doubt(site: Site, day: date, demand: Demand | None) -> str | None:
+    """A warning of a demand that is far from the model's, though not so far as to be refused."""
+    if demand is None or not demand.hourly_lps or _mismatch(site, day, demand, _BELIEVABLE):
+        return None
+    return _mismatch(site, day, demand, _DOUBTFUL)
+
+
+def _mismatch(site: Site, day: date, demand: Demand, factor: float) -> str | None:
+    own_lps, wanted_lps = _own_lps(site, day, demand).mean(), np.mean(demand.hourly_lps)
+    if demand.seen or 1 / factor < wanted_lps / own_lps < factor:
+        return None
+    return (
+        f"{site.path}: demand: {day} is expected to average {wanted_lps:.3g} L/s, but "
+        f"the model's demand averages {own_lps:.3g}; check demand.unit and the column."
+    )
+
+
+def _own_lps(site: Site, day: date, demand: Demand) -> Floats:
+    return np.resize(model_demand_lps(site, day), len(demand.hourly_lps)).clip(1e-9)
 
 
 @lru_cache(maxsize=8)
