@@ -30,6 +30,7 @@ nav:
       - first-plan.md
   - How to set up a site:
       - your-site.md
+      - make-a-plan.md
       - exports.md
       - prices.md
       - bill.md
@@ -72,6 +73,7 @@ nav:
       - glossary.md
   - Explanation:
       - planning.md
+      - planning-method.md
       - many-tanks.md
       - daemon-day.md
       - delivery.md

@@ -41,7 +41,6 @@ def shortened(line):
 def provide(folder, text):
     site = modbus_example(folder).rename(folder / "site.toml")
     site.write_text(edited(site.read_text(), TARIFF))
-    shutil.copytree(ROOT / "config", folder / "config")
     shutil.copy(NET1, folder / "model.inp")
     hours = (datetime(2022, 10, 1, tzinfo=UTC) + timedelta(hours=n) for n in range(24 * 28))
     rows = "".join(f"{hour},{20 + hour.hour},9\n" for hour in hours)

@@ -45,6 +45,9 @@ def test_a_page_s_examples_fit_into_a_site_file(page):
             if any("curve" not in tags for tags in plc.get("tanks", {}).values()):
                 site = tomllib.loads((ROOT / "config" / "hill-levels.toml").read_text())
             site["plcs"][0] |= plc | {"pumps": site["plcs"][0]["pumps"] | plc.get("pumps", {})}
+            if plc.get("protocol") == "modbus":  # It cannot borrow the other pumps' OPC UA tags.
+                (tank,), site["plcs"] = site["tanks"], [plc]
+                tank["pumps"] = [pump for pump in tank["pumps"] if pump["id"] in plc["pumps"]]
         else:
             site |= example | {"site": site["site"] | example.get("site", {})}
         assert Site.model_validate(site, context={"folder": ROOT / "config"})
