@@ -8,8 +8,10 @@ from pathlib import Path
 from setpointd.errors import JobError
 from setpointd.hydraulics.model import Model
 from setpointd.hydraulics.model_file.notes import model_notes
+from setpointd.planning.limits.empty_tanks import KEY as EMPTY_TANK
 from setpointd.planning.limits.finding import Finding
 from setpointd.planning.limits.levels import LEVEL_KEYS
+from setpointd.planning.limits.pressure import SEVERITY_PER_M
 from setpointd.planning.surrogate.fit import MOST_TANKS_IN_A_TABLE
 from setpointd.site_init.first_proposal import widest_m
 from setpointd.site_init.proposal import USUAL_UNCERTAINTY, Proposal, TankProposal
@@ -21,6 +23,7 @@ _UNCERTAINTIES = (USUAL_UNCERTAINTY, 0.1, 0.05, 0.0)  # Even none is better than
 _TRIAL_WORK = 1.5e5  # Trials times nodes times steered tanks.
 _FEWEST_TRIALS, _MOST_TRIALS = 3, 30
 _USUAL_STARTS = 12
+_SLIGHT_SEVERITY = 3.0 * SEVERITY_PER_M  # So little more pressure is not worth a station.
 _ABSURD_PRESSURE_M = 1000  # A pump that is given by its power, against a tank that is full.
 
 
@@ -57,19 +60,27 @@ def _eased(model: Model, proposal: Proposal, trial: Trial, trials_left: int) -> 
             limits_m[side] = most_m
             tank = replace(tank, min_level_m=limits_m[0], max_level_m=limits_m[1], widened=True)
             tanks[tank.id], wider = tank, wider.with_tank(tank)
+    if any(f.limit == "max_pressure_m" and f.severity < _SLIGHT_SEVERITY for f in found):
+        wider = _with_higher_pressures(wider, trial)
     if wider != proposal:
         return wider
     # Only a breach under uncertain demand has anything to gain from less of it.
     lower = [share for share in _UNCERTAINTIES if share < proposal.uncertainty]
     if lower and all("demand.uncertainty" in finding.text for finding in found):
         return replace(proposal, uncertainty=lower[0 if trials_left > len(lower) + 2 else -1])
-    if proposal.control == "levels" and (eased := _no_worse_than_today(model, proposal, trial)):
-        return eased
-    worst = _worst(on_levels or found)
-    gone = tanks[worst.subject] if on_levels else min(proposal.steered, key=_confidence)
-    eased = proposal.without(gone, f"in a trial, {worst.text} ({worst.limit})")
+    eased = _no_worse_than_today(model, proposal, trial) if proposal.control == "levels" else None
+    eased = eased or _without_the_worst(proposal, trial)
     again = trials_left > len(_UNCERTAINTIES) + 2
     return replace(eased, uncertainty=USUAL_UNCERTAINTY) if again else eased
+
+
+def _without_the_worst(proposal: Proposal, trial: Trial) -> Proposal:
+    found, tanks = trial.breaches, {tank.id: tank for tank in proposal.tanks}
+    on_levels = [finding for finding in found if finding.limit in LEVEL_KEYS]
+    worst = _worst(on_levels or found)
+    at_fault = worst.subject if on_levels or worst.limit == EMPTY_TANK else trial.at_fault
+    gone = tanks[at_fault] if at_fault else min(proposal.steered, key=_confidence)
+    return proposal.without(gone, f"in a trial, {worst.text} ({worst.limit})")
 
 
 def _no_worse_than_today(model: Model, proposal: Proposal, trial: Trial) -> Proposal | None:
@@ -82,10 +93,14 @@ def _no_worse_than_today(model: Model, proposal: Proposal, trial: Trial) -> Prop
         elif tank and not tank.runs_empty:
             bottom_m = math.ceil(1000 * model.tanks[tank.id].lowest_m - 1e-3) / 1000
             eased = eased.with_tank(replace(tank, min_level_m=bottom_m, runs_empty=True))
-    too_high = any(each.limit == "max_pressure_m" for each in trial.breaches)
-    if too_high and len(eased.steered) == 1 and trial.highest_pressure_m < _ABSURD_PRESSURE_M:
-        eased = replace(eased, max_pressure_m=math.ceil(trial.highest_pressure_m + 1))
+    if len(eased.steered) == 1 and max(trial.too_high_m.values(), default=0) < _ABSURD_PRESSURE_M:
+        eased = _with_higher_pressures(eased, trial)
     return None if eased == proposal else eased
+
+
+def _with_higher_pressures(proposal: Proposal, trial: Trial) -> Proposal:
+    raised_m = {name: math.ceil(high_m + 0.5) for name, high_m in trial.too_high_m.items()}
+    return replace(proposal, max_pressures_m={**proposal.max_pressures_m, **raised_m})
 
 
 def _worst(found: Sequence[Finding]) -> Finding:

@@ -1,6 +1,7 @@
 """A site as the survey proposes it, with what the reader must be told."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from setpointd.wording import named
 
@@ -50,7 +51,8 @@ class Proposal:
     control: str = "curve"
     uncertainty: float = USUAL_UNCERTAINTY
     effort: float = 1.0
-    max_pressure_m: float | None = None  # Where a trial passed some customer's usual range.
+    # By junction, where a trial passed a customer's usual range.
+    max_pressures_m: Mapping[str, int] = field(default_factory=dict)
     encoding: str | None = None
     encoding_guessed: bool = False
     model_notes: tuple[str, ...] = ()  # What is dropped from the model, or read differently.

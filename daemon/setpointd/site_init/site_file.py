@@ -67,10 +67,11 @@ def _guesses(proposal: Proposal) -> list[str]:
                 "bottom. A plan starts its pumps no later than today, and leaves it empty no "
                 "longer. Check the model before you connect a PLC."
             )
-    if proposal.max_pressure_m:
+    if raised := proposal.max_pressures_m:
         lines.append(
-            f"limits.max_pressure_m is {proposal.max_pressure_m:g} m for all, as today's "
-            "levels passed some customer's usual range in a trial. Give your own limits."
+            f"limits.points allows {len(raised)} junction(s) more pressure than the model's own "
+            f"day gives them, up to {max(raised.values())} m, as a trial near today's levels "
+            "needed it. Check that their pipes can take it."
         )
     if usual := [pump.name for tank in proposal.tanks for pump in tank.pumps if not pump.whole]:
         lines.append(
@@ -117,8 +118,9 @@ def render(proposal: Proposal) -> str:
         '# week_starts = "monday"  # If the patterns cover a week.',
         f"uncertainty = {proposal.uncertainty:g}  # The level limits allow this share either way.",
     ]
-    if proposal.max_pressure_m:
-        lines += ["", "[limits]", f"max_pressure_m = {proposal.max_pressure_m:g}  # A guess."]
+    if raised := proposal.max_pressures_m:
+        points = (f"    {{id = {_quoted(n)}, max_pressure_m = {m}}}," for n, m in raised.items())
+        lines += ["", "[limits]", "points = [  # Guesses.", *points, "]"]
     for tank in proposal.tanks:
         lines += ["", *_tank(tank, proposal.control)]
     lines += [

@@ -1,15 +1,18 @@
 """Tries a proposal, as its file reads, on the plain plans that `plan` always falls back on."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
 
+from setpointd.hydraulics.solver import Solver
 from setpointd.planning.horizon import midnight
 from setpointd.planning.limits.finding import Finding
+from setpointd.planning.limits.levels import LEVEL_KEYS
+from setpointd.planning.limits.pressure import PressureLimits
 from setpointd.planning.plan import PlantState, Price
 from setpointd.planning.problem import Problem
 from setpointd.planning.search.encoding import Genome
@@ -23,6 +26,7 @@ from setpointd.planning.verify.verifier import Verdict, Verifier
 from setpointd.site.model import site_model
 from setpointd.site.problem.build import build_problem
 from setpointd.site.schema import Site
+from setpointd.site_init.pressures import tank_with_most_say, too_high_m
 from setpointd.site_init.proposal import Proposal
 from setpointd.site_init.site_file import render
 
@@ -34,32 +38,58 @@ _PLAIN_PLANS = 2  # Today's practice within the safe envelope, and full tanks.
 class Trial:
     breaches: Sequence[Finding]  # Of the closest plain plan; none once one has passed the check.
     starts: dict[str, int] = field(default_factory=dict)  # By pump, in the one that passed.
-    highest_pressure_m: float = 0.0  # Of any customer, in the plain plans that did not pass.
+    too_high_m: dict[str, float] = field(default_factory=dict)  # Pressures, by junction.
+    at_fault: str | None = None  # The tank whose station broke a limit on pressure.
 
 
 def try_proposal(proposal: Proposal, folder: Path) -> Trial:
     problem = _problem(proposal, folder)
     with closing(problem.open_solvers()) as solvers:
         verifier = Verifier(problem, solvers)
-        # With many tanks, a coarse run misjudges when one runs empty. And with no table to fill,
-        # the check's week costs no more than the screen's.
-        one_table = suits_one_table(verifier)
-        run = verifier.estimate if one_table else verifier.replay
-        week = UnattendedWeek(verifier) if one_table and not verifier.proven else None
-        genome, failures, acceptance, highest_m = Genome(verifier), [], None, 0.0
-        for settings in last_resorts(genome)[:_PLAIN_PLANS]:
-            verdict = solvers.run(partial(run, settings=settings))
-            if not (found := _screen(verifier, week, verdict)):
-                acceptance = acceptance or _acceptance(genome)
-                (verdict,) = acceptance.consider([settings])
-                if not (found := verdict.breaches) and verdict.trace:
-                    starts = zip(problem.pumps, verdict.trace.started.sum(axis=0), strict=True)
-                    return Trial((), {pump.id: int(count) for pump, count in starts})
-            failures.append(found)
-            if verdict.trace:
-                highest_m = float(verdict.trace.pressures.high_m.max(initial=highest_m))
-    closest = min(failures, key=lambda found: sum(finding.severity for finding in found))
-    return Trial(closest, highest_pressure_m=highest_m)
+        genome, failures = Genome(verifier), []
+        for verdict in _verdicts(genome):
+            if not verdict.breaches and verdict.trace:
+                starts = zip(problem.pumps, verdict.trace.started.sum(axis=0), strict=True)
+                return Trial((), {pump.id: int(count) for pump, count in starts})
+            failures.append(verdict)
+        closest = min(failures, key=_distance)
+        return solvers.run(lambda solver: _failed(verifier, solver, closest))
+
+
+def _verdicts(genome: Genome) -> Iterator[Verdict]:
+    """Of each plain plan. A breach in the check's cheap parts spares the rest."""
+    verifier, acceptance = genome.verifier, None
+    # With many tanks, a coarse run misjudges when one runs empty. And with no table to fill,
+    # the check's week costs no more than the screen's.
+    one_table = suits_one_table(verifier)
+    run = verifier.estimate if one_table else verifier.replay
+    week = UnattendedWeek(verifier) if one_table and not verifier.proven else None
+    for settings in last_resorts(genome)[:_PLAIN_PLANS]:
+        verdict = verifier.solvers.run(partial(run, settings=settings))
+        if found := _screen(verifier, week, verdict):
+            yield replace(verdict, findings=tuple(found))
+        else:
+            acceptance = acceptance or _acceptance(genome)
+            yield (
+                acceptance.consider([settings])[0] if one_table else acceptance.unattended(verdict)
+            )
+
+
+def _distance(verdict: Verdict) -> tuple[bool, float]:
+    """A level's limit can be eased. Any other may cost a station."""
+    return any(each.limit not in LEVEL_KEYS for each in verdict.breaches), verdict.severity
+
+
+def _failed(verifier: Verifier, solver: Solver, verdict: Verdict) -> Trial:
+    on_pressure = [each for each in verdict.breaches if each.limit in PressureLimits.phrases]
+    if verdict.trace is None or not on_pressure:
+        return Trial(verdict.breaches)
+    worst = max(on_pressure, key=lambda finding: finding.severity)
+    return Trial(
+        verdict.breaches,
+        too_high_m=too_high_m(verifier, solver, verdict.trace),
+        at_fault=tank_with_most_say(verifier, solver, verdict.trace, worst),
+    )
 
 
 def _problem(proposal: Proposal, folder: Path) -> Problem:

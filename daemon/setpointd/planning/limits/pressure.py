@@ -21,7 +21,7 @@ _SLACK_M = 0.5
 _TOLERANCE_M = 0.008
 _NEAR_M = 0.1
 _MOST_WORK = 2e6  # In nodes solved, for the range of today's practice.
-_SEVERITY_PER_M = 0.1
+SEVERITY_PER_M = 0.1
 
 
 class PressureLimits(InstantLimit):
@@ -40,23 +40,23 @@ class PressureLimits(InstantLimit):
             high_m > USUAL_M[1] - _WELL_INSIDE_M
         ).any():
             low_m, high_m = _baseline_range_m(problem, solver, baseline)
-        self._low_m = np.minimum(low_m - _SLACK_M, USUAL_M[0])
-        self._high_m = np.maximum(high_m + _SLACK_M, USUAL_M[1])
+        self.low_m = np.minimum(low_m - _SLACK_M, USUAL_M[0])
+        self.high_m = np.maximum(high_m + _SLACK_M, USUAL_M[1])
         if (least_m := problem.site_keys.get("min_pressure_m")) is not None:
-            self._low_m[:] = least_m
+            self.low_m[:] = least_m
         if (most_m := problem.site_keys.get("max_pressure_m")) is not None:
-            self._high_m[:] = most_m
+            self.high_m[:] = most_m
         for point in problem.site_keys.get("points", ()):
             customer = problem.model.customers.index(problem.model.junctions()[point["id"]])
-            for key, own_m in (("min_pressure_m", self._low_m), ("max_pressure_m", self._high_m)):
+            for key, own_m in (("min_pressure_m", self.low_m), ("max_pressure_m", self.high_m)):
                 own_m[customer] = own_m[customer] if point[key] is None else point[key]
 
     def violation(self, solver: Solver, warning: int) -> float:
         return float(self.violations(solver, warning).max(initial=FAR_INSIDE))
 
     def violations(self, solver: Solver, warning: int) -> Floats:
-        pressures_m, low_m = solver.pressures_m(), self._low_m + _loss_m(self.problem, solver)
-        return np.append(low_m - pressures_m, pressures_m - self._high_m) * _SEVERITY_PER_M
+        pressures_m, low_m = solver.pressures_m(), self.low_m + _loss_m(self.problem, solver)
+        return np.append(low_m - pressures_m, pressures_m - self.high_m) * SEVERITY_PER_M
 
     def findings(
         self, solver: Solver, settings: ControlSettings, trace: Trace
@@ -65,15 +65,15 @@ class PressureLimits(InstantLimit):
         if not len(seen.low_m):
             return
         for limit, found_m, scans, excess_m, where in (
-            ("min_pressure_m", seen.low_m, seen.low_scan, self._low_m - seen.low_m, "too little"),
-            ("max_pressure_m", seen.high_m, seen.high_scan, seen.high_m - self._high_m, "too much"),
+            ("min_pressure_m", seen.low_m, seen.low_scan, self.low_m - seen.low_m, "too little"),
+            ("max_pressure_m", seen.high_m, seen.high_scan, seen.high_m - self.high_m, "too much"),
         ):
             worst = int(excess_m.argmax())
             name, scan, by_m = solver.customer_id(worst), int(scans[worst]), float(excess_m[worst])
             if by_m > _TOLERANCE_M:
                 junction = named("junction", name)
                 text = f"{junction} has {found_m[worst]:.2f} m of pressure, {by_m:.2f} m {where}"
-                yield Finding(limit, name, scan, by_m * _SEVERITY_PER_M, text)
+                yield Finding(limit, name, scan, by_m * SEVERITY_PER_M, text)
             elif by_m > -_NEAR_M:
                 yield Finding(limit, name, scan)
 

@@ -45,7 +45,7 @@ class Acceptance:
     def consider(self, candidates: Sequence[ControlSettings]) -> list[Verdict]:
         self._verifier.start_baseline()
         verdicts = self._verifier.solvers.map(self._verifier.replay, candidates)
-        self.verdicts += map(self._unattended, verdicts)
+        self.verdicts += map(self.unattended, verdicts)
         return self.verdicts[-len(verdicts) :]
 
     def consider_until_one_passes(self, candidates: Iterable[ControlSettings]) -> None:
@@ -105,7 +105,8 @@ class Acceptance:
         worth_it = saving >= _LEAST_SAVING * self._verifier.scale
         return worth_it and self.score(verdict) < self.score(baseline)
 
-    def _unattended(self, verdict: Verdict) -> Verdict:
+    def unattended(self, verdict: Verdict) -> Verdict:
+        """A replay's verdict, with what its settings break when they are left in the PLC."""
         if self.week is None or verdict.trace is None:
             return verdict
         week, settings = self.week, verdict.settings

@@ -74,10 +74,10 @@ class Verifier:
         self.pair_range = pair_range(problem, self.envelopes)
         for envelope in self.envelopes:
             self._fit_end_level(envelope)
-        self._limits = solvers.run(
+        self.limits = solvers.run(
             lambda solver: [limit(problem, solver, self.coarse_baseline) for limit in LIMITS]
         )
-        self._instant_limits = [each for each in self._limits if isinstance(each, InstantLimit)]
+        self._instant_limits = [each for each in self.limits if isinstance(each, InstantLimit)]
         lift = solvers.run(lambda solver: lift_energy(problem, solver, self.coarse_baseline))
         self.bill = Bill(problem, self.coarse_baseline, lift)
         self.scale = solvers.run(self._scale)
@@ -201,7 +201,7 @@ class Verifier:
             *self.levels.findings(trace, tolerance_m),
             *(f for each in self.envelopes for f in envelope_findings(problem, each, settings)),
             *(f for each in self.envelopes for f in pair_findings(problem, each, settings)),
-            *(f for limit in self._limits for f in limit.findings(solver, settings, trace)),
+            *(f for limit in self.limits for f in limit.findings(solver, settings, trace)),
         )
         return Verdict(settings, trace, findings)
 
