@@ -12,6 +12,7 @@ from setpointd_adapters.prices.units import (
     currencies_within,
     hundredths_of,
     kwh_within,
+    plainly,
     unit_within,
 )
 from setpointd_adapters.tables import (
@@ -30,7 +31,9 @@ from setpointd_adapters.tables.lengths import interval_ends
 
 _PRICE = re.compile(r"(day[-_ ]?ahead[-_ ]?|spot[-_ ]?)?price(?![a-z]).*")
 _PRICE_WORD = re.compile(r".*(price|pre?is|prijs|prix|prezz|pre[cç]i?o|hinta|cena|lb?mp|rrp|wh).*")
-_IN_A_TITLE = re.compile(r"\b(?:in|i|en|currency|unit)\W{1,3}(\S+)", re.IGNORECASE)
+_IN_A_TITLE = re.compile(
+    r"(?:\b(?:in|i|en|currency|währung|valuta|devise|unit)\W{1,3}|\()(\S+)", re.IGNORECASE
+)
 _EXPECTED = "begin the table with the line start,price, or use ENTSO-E's export of day-ahead prices"
 
 
@@ -69,9 +72,9 @@ def _parse(
     time_columns = find_time_columns(whole, spelling)
     channels = Channels(whole, time_columns, spelling)
     channel = _price_channel(whole, channels, column, unit, spelling)
-    table, values = whole.only(channel.rows), channels.read(channel)
+    table, values = whole.only(channel.rows), channels.read(channel, measured=False)
     prices, cell = values.numbers, table.column(channel.column)[0][:60]
-    label = f"{table.header[channel.column]} {table.units[channel.column]} {values.unit}"
+    label = plainly(f"{table.header[channel.column]} {table.units[channel.column]} {values.unit}")
     _require_currency(table, [label, cell, *_IN_A_TITLE.findall(table.titles)], unit, spelling)
     unit = _settled_unit(table, label if kwh_within(label) else table.titles, unit, spelling)
     filled = {row for row, price in enumerate(prices) if price is not None}

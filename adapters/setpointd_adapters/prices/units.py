@@ -12,24 +12,41 @@ _SMALL_CHANGE = {
     re.compile(rf"(?<![^\W_])(?:{names})\.?(?: ?/ ?|[ _]per[ _]|_)kwh", re.IGNORECASE): currencies
     for names, currencies in (
         ("[oöø]re", ("SEK", "NOK", "DKK")),
-        ("c|cts?|snt|(?:euro)?cents?", ("EUR", "USD", "CAD", "AUD", "NZD")),
+        ("[c¢]|cts?|snt|(?:euro)?cents?", ("EUR", "USD", "CAD", "AUD", "NZD")),
         ("p|pence", ("GBP",)),
         ("rp", ("CHF",)),
     )
 }
 _CODES = "eur sek nok dkk isk gbp chf pln czk huf ron bgn rsd uah usd cad aud nzd jpy inr brl zar"
+_CODES += " try mxn sgd krw cny php hkd twd clp ars"
 _CURRENCIES = {
-    re.compile(rf"(?:(?<![a-z])|(?<=price))(?:{names})(?![a-z])"): currencies
+    re.compile(
+        rf"(?:(?<![a-z])|(?<=price|preis)|(?<=spot|pris))(?:{names})(?!(?!pri)[a-z])"
+    ): currencies
     for names, currencies in (
         *((code, (code.upper(),)) for code in _CODES.split()),
         ("€|euros?", ("EUR",)),
         ("£", ("GBP",)),
         ("zł", ("PLN",)),
         ("kč", ("CZK",)),
+        ("tl(?=/)|₺", ("TRY",)),
+        ("ft(?=/)", ("HUF",)),
+        ("lei", ("RON",)),
+        (r"s?fr\.?(?=/[km]wh)", ("CHF",)),
+        (r"rs\.?(?=/)|₹", ("INR", "PKR", "LKR", "NPR")),
+        ("¥", ("JPY", "CNY")),
         ("kr|kronor|kroner", ("SEK", "NOK", "DKK", "ISK")),
-        (r"\$", ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "TWD", "MXN", "CLP", "COP", "ARS")),
+        (
+            r"\$|dollars?",
+            ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "TWD", "MXN", "CLP", "COP", "ARS"),
+        ),
     )
 }
+_PLAINER = (
+    (r"([mk])(?:ega|ilo)watt[ _-]?hours?", r"\1wh"),
+    (rf"({_CODES.replace(' ', '|')}|dollars)(?:per)?(?=[mk]wh)", r" \1/"),
+    (r"\b([öø]re|cents?|pence)\b(?!.*wh)", r"\1/kwh"),  # Nobody gives hundredths for a MWh.
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +60,13 @@ class Unit:
 
 def parse_unit(text: str) -> Unit | None:
     return _unit(_UNIT.fullmatch(text.strip()))
+
+
+def plainly(heading: str) -> str:
+    """With a unit such as "sekperkilowatthour" spelt as the functions below expect it."""
+    for spelt, plain in _PLAINER:
+        heading = re.sub(spelt, plain, heading)
+    return heading
 
 
 def unit_within(heading: str) -> Unit | None:

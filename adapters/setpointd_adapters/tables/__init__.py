@@ -3,13 +3,13 @@
 from setpointd_adapters.tables.account import give_account, tally
 from setpointd_adapters.tables.channels import Channel, Channels, Values
 from setpointd_adapters.tables.numbers import read_numbers, usual_mark
+from setpointd_adapters.tables.own_times import read_table
 from setpointd_adapters.tables.table import (
     Spelling,
     Table,
     folded,
     name_and_unit,
     read_sheets,
-    read_table,
 )
 from setpointd_adapters.tables.time_columns import find_time_columns, is_time_heading
 from setpointd_adapters.tables.timeline import Timeline

@@ -8,7 +8,7 @@ from itertools import permutations
 
 from setpointd_adapters.errors import UserError
 from setpointd_adapters.tables.numbers import read_numbers, usual_mark
-from setpointd_adapters.tables.quality import bad_marks, quality_columns
+from setpointd_adapters.tables.quality import bad_marks, quality_columns, require_no_hidden_faults
 from setpointd_adapters.tables.table import (
     WITH_UNIT,
     Spelling,
@@ -18,16 +18,22 @@ from setpointd_adapters.tables.table import (
     name_and_unit,
 )
 from setpointd_adapters.tables.time_columns import TimeColumns, require_shared_times
+from setpointd_adapters.tables.water_units import measure_of
 
 _TAG = re.compile(
     r"(tag|point|sensor|signal|pen|item|variable|metric|channel|parameter|series|entity)"
     r"[ _]?(name|id|index|path)?|_field|_measurement|messstelle|datenpunkt"
 )
 _ID = re.compile(r"(p?node|meter|station|site|device)?[ _]?(id|index|no)")
-_UNIT = re.compile(r"(eng(ineering)?[ _]?)?units?|uom|einheit|enhet|unité|currency")
-_VALUE = re.compile(r"_?v?val(ue)?|wert|värde|verdi|waarde|valeur|valore?")
+_CURRENCY = re.compile(r"currency([ _]?code)?|währung|[vw]aluta|valuutta|devise|mon?eda")
+_UNIT = re.compile(
+    r"((eng(ineering)?|price|value)[ _]?)?units?([ _]?of[ _]?measure(ment)?)?|uom|(ma..?)?einheit"
+    rf"|enhe[td]|eenheid|unit[éà]|unidade?|yksikkö|{_CURRENCY.pattern}"
+)
+_VALUE = re.compile(r"(_|var|float)?val(ue)?|wert|värde|verdi|waarde|valeur|valore?")
 STATES = dict.fromkeys(("on", "true", "open", "running"), "1")
 STATES |= dict.fromkeys(("off", "false", "closed", "stopped"), "0")
+_NO_READING = {-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0, -32768.0}
 _MOST_TAG_COLUMNS = 4
 _TELLING_ROWS = 10
 _MOST_CHANNELS = 100_000
@@ -55,13 +61,19 @@ class Channels:
     def __init__(self, table: Table, times: TimeColumns, spelling: Spelling) -> None:
         self._table, self._times, self._spelling = table, times, spelling
         free = [n for n, name in enumerate(table.header) if name and n not in times.every]
-        self._quality = quality_columns(table, free)
+        self._quality = quality_columns(table, free, spelling)
         free = [n for n in free if n not in self._quality] or free
         self._bad: dict[int, set[str]] = {}
         self._texts = {n for n in free if _is_text(table, n)}
         when = list(zip(*map(table.column, times.main), strict=True))
-        self._tags = _tag_columns(table, free, self._texts, when)
+        self._tags = [] if table.own_rows else _tag_columns(table, free, self._texts, when)
         self._units = [n for n in sorted(self._texts) if _UNIT.fullmatch(table.header[n])]
+        self._units = (
+            self._units
+            or [n for n in sorted(self._texts) if n not in self._tags and _holds_units(table, n)][
+                :1
+            ]
+        )
         self._columns = [n for n in free if n not in (*self._tags, *self._units)] or free
         if "_value" in table.header:  # InfluxDB's other columns describe the query.
             self._columns = [n for n in self._columns if table.header[n] not in ("result", "table")]
@@ -76,7 +88,11 @@ class Channels:
         self._mark = usual_mark(table, self._columns)
         self.tagged = len(groups) > 1
         self.all = [Channel(n, tag, rows) for tag, rows in groups.items() for n in self._columns]
-        if not self.tagged and len(self._columns) > 1 and _repeats(when) > _REPEATED_SHARE:
+        if table.own_rows:
+            self.all = [
+                Channel(c.column, c.tag, table.own_rows.get(c.column, c.rows)) for c in self.all
+            ]
+        elif not self.tagged and len(self._columns) > 1 and _repeats(when) > _REPEATED_SHARE:
             # Each reading has a row of its own, and the other cells of that row are no gaps.
             self.all = [
                 Channel(c.column, c.tag, _filled(table, c.column) or c.rows) for c in self.all
@@ -114,8 +130,11 @@ class Channels:
         names = [" ".join(self.name(channel).split())[:60] for channel in channels[:20]]
         return ", ".join(names) + (f" and {len(channels) - 20} more" if channels[20:] else "")
 
-    def read(self, channel: Channel, states: bool = False) -> Values:
-        """With `states`, words such as "on" count as numbers."""
+    def read(self, channel: Channel, states: bool = False, measured: bool = True) -> Values:
+        """With `states`, words such as "on" count as numbers.
+
+        Where a `measured` value is missing, a logger may write -9999 or the largest float.
+        """
         require_shared_times(self._table, self._times, channel.column, self._spelling)
         table = self._table.only(channel.rows)
         cells = table.column(channel.column)
@@ -126,10 +145,20 @@ class Channels:
             cells = [STATES.get(cell.lower(), cell) for cell in cells] if states else cells
         unit = table.units[channel.column]
         # A currency and an energy may each have a column.
-        named = sorted(self._units, key=lambda n: table.header[n] != "currency")
+        named = sorted(self._units, key=lambda n: not _CURRENCY.fullmatch(table.header[n]))
         unit = "/".join(filter(None, (_one_unit(table, table.column(n)) for n in named))) or unit
         cells, unit = _without_units(table, cells, unit)
-        return Values(read_numbers(table, cells, self._spelling, self._mark), unit, bad, empty)
+        numbers = read_numbers(table, cells, self._spelling, self._mark)
+        if measured:
+            bad |= {n for n, x in enumerate(numbers) if x and (x in _NO_READING or abs(x) > 1e30)}
+        return Values([None if n in bad else x for n, x in enumerate(numbers)], unit, bad, empty)
+
+    def require_known_status(self, channel: Channel, values: Values) -> None:
+        """For a quantity that is seldom zero."""
+        table = self._table.only(channel.rows)
+        for column in range(len(self._table.header)):
+            if column != channel.column and column not in self._quality:
+                require_no_hidden_faults(table, column, values.numbers, self._spelling)
 
     def _plain(self, found: list[Channel]) -> list[Channel]:
         """Beside a tag, a column named "value" goes before limits, counts and the like."""
@@ -140,14 +169,22 @@ class Channels:
         return re.sub(r" ?[(\[].*", "", self._table.header[channel.column])
 
     def _bad_rows(self, table: Table, column: int) -> list[int]:
-        rows = []
-        for judge in (judge for judge, judged in self._quality.items() if column in judged):
-            if judge not in self._bad:
-                self._bad[judge] = bad_marks(self._table, judge, self._spelling)
-            rows += [
-                row for row, mark in enumerate(table.column(judge)) if mark in self._bad[judge]
-            ]
-        return rows
+        """One clear column of quality is enough, as where OPC's code stands beside a 0 or 1."""
+        judges, doubts = {n: judged for n, judged in self._quality.items() if column in judged}, []
+        for judge in sorted(judges.keys() - self._bad.keys()):
+            try:
+                self._bad[judge] = bad_marks(self._table, judge, judges[judge], self._spelling)
+            except UserError as doubt:
+                doubts.append(doubt)
+        clear = [judge for judge in judges if judge in self._bad]
+        if doubts and not any(self._bad[n] or "192" in table.column(n) for n in clear):
+            raise doubts[0]
+        return [
+            row
+            for judge in clear
+            for row, mark in enumerate(table.column(judge))
+            if mark in self._bad[judge]
+        ]
 
 
 def _is_called(wanted: str, channel: Channel, heading: str) -> bool:
@@ -167,6 +204,11 @@ def _is_text(table: Table, column: int) -> bool:
             return False
         seen.add(cell)
     return bool(seen)
+
+
+def _holds_units(table: Table, column: int) -> bool:
+    cells = set(table.column(column))
+    return len(cells) <= 20 and any(len(cell) > 2 and measure_of(folded(cell)) for cell in cells)
 
 
 def _filled(table: Table, column: int) -> list[int]:

@@ -12,10 +12,11 @@ SPAN = re.compile(r" [-\u2013] |\u2013")
 _DAY_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
 _LONGEST = 100
 UNIX = re.compile(r"(1\d{9})(?:(?:\d{3}){1,3}|[.,]\d{1,9})?")  # Down to nanoseconds.
-_OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1}
+_OFFSETS_H: dict[str, float] = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1}
 _OFFSETS_H |= {"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
 _OFFSETS_H |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6}
 _OFFSETS_H |= {"pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+_OFFSETS_H |= {"awst": 8, "acst": 9.5, "acdt": 10.5, "jst": 9, "kst": 9, "sast": 2}
 _STAMP = re.compile(
     r"(.{5,40}?\d[.\u65e5]?)(?:[t_]|,? (?:at |um |kl\.? |klo |\u00e0 )?)"
     r"(\d\d?[:.h]\d\d(?!\d).*|\d{4,6}(?:[z+-].*)?|\d\d? ?[ap]\.?m\.?)"
@@ -88,4 +89,4 @@ def read_clock(text: str) -> tuple[int, int | None] | None:
     if sign:
         offset = int(offset_h) * 3600 + int(offset_min or 0) * 60
         return (seconds, -offset if sign == "-" else offset) if offset <= 14 * 3600 else None
-    return seconds, _OFFSETS_H[name] * 3600 if name else None
+    return seconds, int(_OFFSETS_H[name] * 3600) if name else None

@@ -50,11 +50,11 @@ def read_grids(path: Path) -> list[Grid]:
     if raw.startswith(b"PK\x03\x04"):
         return _sheets(path, raw)
     text = unicodedata.normalize("NFKC", decode(raw))  # Full-width signs and no-break spaces.
-    _require_size(path, text.count("\n"), 0, max(map(text.count, _DELIMITERS)))
+    require_size(path, text.count("\n"), 0, max(map(text.count, _DELIMITERS)))
     return [Grid(mark, "", _split(path, text, mark)) for mark in _DELIMITERS]
 
 
-def _require_size(path: Path, rows: int, columns: int, cells: int) -> None:
+def require_size(path: Path, rows: int, columns: int, cells: int) -> None:
     if rows > MAX_ROWS:
         raise UserError(f"{path}: more than the limit of {MAX_ROWS:,} rows; {_SHORTER}.")
     if columns > MAX_COLUMNS:
@@ -69,7 +69,7 @@ def _split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     try:
         for cells in reader:
             if len(cells) > MAX_COLUMNS:
-                _require_size(path, 0, len(cells), 0)
+                require_size(path, 0, len(cells), 0)
             if reader.line_num > line and any(map(_SWALLOWED_ROW.search, cells)):
                 raise csv.Error("a cell holds the rows below it")
             yield Row(line, [cell.rstrip("\0").strip() for cell in cells])
@@ -109,7 +109,7 @@ def _sheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
     try:
         for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
             cells += len(values)
-            _require_size(path, line, len(values), cells)
+            require_size(path, line, len(values), cells)
             yield Row(line, [_cell(value) for value in values])
     except UserError:
         raise

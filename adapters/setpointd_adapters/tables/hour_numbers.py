@@ -6,6 +6,7 @@ from datetime import tzinfo
 
 from setpointd_adapters.errors import UserError
 from setpointd_adapters.tables.clocks import DAY_S
+from setpointd_adapters.tables.day_rows import PERIODS_A_DAY
 from setpointd_adapters.tables.stamps import Stamp
 from setpointd_adapters.tables.table import Spelling, Table, name_and_unit
 from setpointd_adapters.tables.times import offset_at
@@ -13,12 +14,13 @@ from setpointd_adapters.tables.times import offset_at
 _HOUR = re.compile(
     r"hour|(?<![a-z])(hr|h[eb]?|or[ae]|hora|heure|stunde|uur|timme|tunti|godzina|hodina|óra)(?![a-z])"
 )
-_PERIOD = re.compile(r"p[eé]riod|interval|quarter|(?<![a-z])(mtu|ptu|isp|sp|slot)(?![a-z])")
+_PERIOD = re.compile(
+    r"p[eé]riod|interval|quarter|kwartier|viertelstunde|(?<![a-z])(mtu|ptu|isp|sp|slot)(?![a-z])"
+)
 # As in 7, H07, the 2B of an autumn night, and 06-07.
 _NUMBER = re.compile(r"(?:he?|q)? ?(\d{1,3})(?:[.,]0+)?[abx*]?( ?[-\u2013] ?\d\d?)?", re.I)
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?e\+?\d\d?", re.I)
 _PARTS = [{str(n + 1) for n in range(count)} for count in (2, 4, 12)]
-_PERIODS_A_DAY = (24, 48, 96, 288)
 
 
 def holds_hour_numbers(table: Table, column: int) -> bool:
@@ -30,7 +32,8 @@ def holds_hour_numbers(table: Table, column: int) -> bool:
         return False
     numbers = {int(match[1]) for match in matches if match}
     if name in ("time", "tid"):  # Plain times of day, unless they are counted from one.
-        return 0 not in numbers and 24 in numbers and max(numbers) <= 25
+        ranges = all(match and match[2] for match in matches)
+        return ranges or (0 not in numbers and 24 in numbers and max(numbers) <= 25)
     # Neither the quarter within an hour, nor the length of each interval.
     return bool(_HOUR.search(name)) or (max(numbers) > 12 and len(numbers) > 1)
 
@@ -61,7 +64,7 @@ def period_numbers(
         matches.append(match)
     numbers = [int(match[1]) for match in matches]
     most, hourly = max(numbers), _HOUR.search(table.header[column])
-    count = next((n for n in _PERIODS_A_DAY if abs(most - n) <= n // 24), 24 if hourly else 0)
+    count = next((n for n in PERIODS_A_DAY if abs(most - n) <= n // 24), 24 if hourly else 0)
     if most > count + count // 24 or not count:
         raise UserError(
             f"{table.place}: {table.shown(column)} counts to {most}, which does not tell how long "
@@ -101,3 +104,14 @@ def through_clock_changes(stamps: list[Stamp], days: list[int], step_s: int, zon
             continue
         for row in rows:
             stamps[row] = Stamp(passed[stamps[row].wall_s], dawn)
+
+
+def require_hours_of_the_day(
+    table: Table, column: int, stamps: list[Stamp], days: list[int]
+) -> None:
+    """After `through_clock_changes`. A 25th hour on a usual day would fall on the next one."""
+    for row, (cell, stamp) in enumerate(zip(table.column(column), stamps, strict=True)):
+        late = stamp.offset_s is None and stamp.wall_s >= days[row] + DAY_S
+        if late and (match := _number(cell)) and int(match[1]) not in PERIODS_A_DAY:
+            text = f"this day has 24 hours, and so no number {match[1]}; remove that value"
+            raise table.mistake(row, f"{text}, or name the file's clock")

@@ -11,16 +11,18 @@ from typing import Literal, NamedTuple
 
 from setpointd_adapters.errors import UserError
 from setpointd_adapters.tables.clocks import UNIX, is_time
-from setpointd_adapters.tables.grids import Grid, Row, read_grids
+from setpointd_adapters.tables.date_parts import with_whole_dates
+from setpointd_adapters.tables.day_rows import with_a_row_for_each_time
+from setpointd_adapters.tables.grids import Grid, Row, read_grids, require_size
 
 _MOST_TITLE_LINES = 50
 _SUMMARIES = ("total", "sum", "average", "mean", "min", "max", "summa", "summe", "totalt")
 _VALUE = re.compile(r"[-+\u2212(€$£ ]{0,3}[.,]?\d[\d.,' ]{0,40}(e[-+]?\d+)?[-)€$£ ]{0,3}", re.I)
 WITH_UNIT = re.compile(
-    r"([-+\u2212(]?[.,]?\d(?:[\d.,' ]{0,40}\d)?\)?) ?"
+    r"([-+\u2212(]?[.,]?\d(?:[\d.,' ]{0,40}\d)?(?:[eE][-+]\d+)?\)?) ?"
     r"((?![eE][-+]?\d)(?:[^\W\d_]|[%€$£])[\w/.^$ ]{0,15})"
 )
-_TIME_WORD = re.compile(r"^[^/]*(time|dat[aeu]|hour|interval|period|start|zeit|mtu|tid)")
+TIME_WORD = re.compile(r"^[^/]*(time|dat[aeu]|hour|interval|period|start|zeit|mtu|tid)")
 _BRACKETS = re.compile(r"(.{0,200}?) ?[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -49,7 +51,7 @@ class Spelling:
 class Table:
     path: Path
     delimiter: str
-    titles: str  # What stands above the header.
+    titles: str  # The lines above the header.
     header: list[str]  # Folded, as are the units.
     units: list[str]  # From a row under the header, or else from brackets in the heading.
     rows: list[list[str]]
@@ -57,6 +59,8 @@ class Table:
     sheet: str = ""  # Named where a workbook holds several tables.
     written: list[str] = field(default_factory=list)  # The header as the file has it.
     summaries: list[int] = field(default_factory=list)  # The lines of sums and means.
+    over: list[str] = field(default_factory=list)  # The cells of the row above the header.
+    own_rows: dict[int, range] = field(default_factory=dict)  # By column, where tags share none.
 
     @property
     def place(self) -> str:
@@ -99,7 +103,7 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     return (match[1], match[2].strip()) if match else (heading, "")
 
 
-def read_table(path: Path, is_header: Callable[[list[str]], bool], expected: str) -> Table:
+def find_table(path: Path, is_header: Callable[[list[str]], bool], expected: str) -> Table:
     """The rows under the first line that `is_header` accepts; `expected` describes that line.
 
     Without such a line, the table starts at the first row that holds a time and a number.
@@ -129,7 +133,12 @@ def _finds(
     heads, refusals = [], []
     for grid in read_grids(path):
         try:
-            heads.append((grid, [r for r in islice(grid.rows, _MOST_TITLE_LINES) if any(r.cells)]))
+            head = _head(grid)
+            for reshape in (with_whole_dates, with_a_row_for_each_time) if by_content else ():
+                if rows := reshape(head, grid.rows):
+                    grid = grid._replace(rows=rows)
+                    head = _head(grid)
+            heads.append((grid, head))
         except UserError as refusal:
             if grid.sheet:
                 raise
@@ -142,6 +151,10 @@ def _finds(
             f"{path}: found no header in the first {_MOST_TITLE_LINES} lines; {expected}."
         )
     return finds
+
+
+def _head(grid: Grid) -> list[Row]:
+    return [row for row in islice(grid.rows, _MOST_TITLE_LINES) if any(row.cells)]
 
 
 def _by_header(grid: Grid, head: list[Row], is_header: Callable[[list[str]], bool]) -> _Find | None:
@@ -178,7 +191,7 @@ def _by_content(grid: Grid, head: list[Row]) -> _Find | None:
 
 
 def _heads_times(cells: list[str]) -> bool:
-    return any(_TIME_WORD.search(name_and_unit(folded(cell))[0]) for cell in cells)
+    return any(TIME_WORD.search(name_and_unit(folded(cell))[0]) for cell in cells)
 
 
 def _has_values(cells: list[str], form: re.Pattern[str]) -> bool:
@@ -212,8 +225,9 @@ def _table(path: Path, find: _Find) -> Table:
         with suppress(IndexError):
             for index, cell in enumerate(body.pop(0).cells):
                 units[index] = folded(cell).strip("()[] ") or units[index]
-    titles = " ".join(cell for row in above for cell in row.cells)
+    titles = "\n".join(" ".join(row.cells) for row in above)
     table = Table(path, find.grid.delimiter, titles, header, units, [], [], written=written)
+    table.over.extend(above[-1].cells if above else ())
     _fill(table, chain(body, find.grid.rows))
     return table
 
@@ -245,6 +259,7 @@ def _fill(table: Table, rows: Iterable[Row]) -> None:
             continue
         table.rows.append(row)
         table.lines.append(line)
+        require_size(table.path, len(table.rows), 0, 0)  # A day's row may have become many.
         if table.delimiter and any(row[width:]):
             raise table.mistake(
                 -1,

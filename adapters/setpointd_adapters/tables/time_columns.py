@@ -9,22 +9,29 @@ from setpointd_adapters.errors import UserError
 from setpointd_adapters.tables.clocks import SERIAL, SPAN, date_and_clock, from_serial, is_time
 from setpointd_adapters.tables.dates import read_date
 from setpointd_adapters.tables.hour_numbers import holds_hour_numbers, parts_of_an_hour
+from setpointd_adapters.tables.own_times import OF_A_TAG
 from setpointd_adapters.tables.table import Spelling, Table, folded, name_and_unit
-from setpointd_adapters.tables.zones import named_clock, regional_clock
+from setpointd_adapters.tables.zones import TIME_ZONE, named_clock, regional_clock
 
 _TIME = re.compile(
     r"(_?time|t?_?(time ?)?stamp|date[ _/-]?time|date|start([ _]?time)?|from|mtu|ts|epoch|unix)"
     r"([ _]\w+(/\w+)?)?"
 )
 _END = re.compile(r"end([ _]?time)?|to")
-_ZONE = re.compile(r"time[ _]?zone|tz(_cd)?|(utc|gmt)[ _]?offset")
+_ZONE = re.compile(rf"({TIME_ZONE})([ _]\w+)?|tz(_cd)?|(utc|gmt|tz)[ _]?offset( \(h\w*\))?")
+_OFFSET = re.compile(r"[+-]\d\d:?\d\d")
 _STARTING = re.compile(r"start|begin|\b(from|von|van|fra|från|début|debut|inizio|inicio|hb)\b")
 _ENDING = re.compile(
     r"\b(end|ending|ended|ende|eind|einde|stop|to|until|bis|till?|slut|slutt|fine?|tot|hasta|he)\b"
-    r"|\bend(time|date|zeit)|(interval|period|hour|time)end|validto|settlementdate.*:"
+    r"|\b(fim|koniec|konec)\b|\b(ei?nd|slutt?)(time|tid|tijd|dat|dt|zeit)|\b(loppu|päättym)"
+    r"|(intervall?|period|perioden|hour|time)end|validto|settlementdate.*:"
+)
+# But not "24 hours ending 7 May", which says nothing about the rows.
+_ENDING_IN_A_TITLE = re.compile(
+    r"^\D*(time|stamp|hour)\D{0,25}(ending|end of (the |each )?(interval|period|hour))\D*$",
+    re.IGNORECASE,
 )
 _ABOUT_THE_FILE = re.compile(r"creat|updat|publish|modif|export|insert|receiv|issued")
-_OF_A_TAG = re.compile(r"(.+?)[ ._:-]*(?:date|time|stamp|zeit|stempel|x)+")
 _NEW_WORD = re.compile(r"(?<=[a-z])(?=[A-Z])|_")
 _MIDNIGHT = re.compile(r"0?0[:.]?00([:.]?00([.,]0+)?)?( ?z| ?[+-][\d:]+)?|12:00(:00)? ?am")
 
@@ -73,22 +80,25 @@ def find_time_columns(table: Table, spelling: Spelling, given: Collection[int] =
                 f"{table.place}: the columns {table.shown(main[-1])} and {table.shown(rival[-1])} "
                 f"could both be meant; name one with {spelling.key('time_column')}."
             )
-    ending = _says_end(table, main)
+    ending, starting = _says_end(table, main), bool(_STARTING.search(_words(table, main[-1])))
     ends = [] if ending or main[-1] in numbered else _ends(table, main, others, numbered)
-    zone = next((n for n, name in enumerate(table.header) if _ZONE.fullmatch(name)), None)
+    titles = (line[:200] for line in table.titles.split("\n"))
+    ending |= not starting and any(map(_ENDING_IN_A_TITLE.search, titles))
+    zones = [n for n in range(len(table.header)) if _names_clocks(table, n)]
+    zone = next(iter(zones), None)
     by_number = main[-1] in numbered
     spare = (n for n in range(len(table.header)) if by_number and n not in every)
     part = next((n for n in spare if parts_of_an_hour(table, n)), None)
-    every |= {n for n in (zone, part) if n is not None}
-    starting = bool(_STARTING.search(_words(table, main[-1])))
+    every |= {n for n in (*zones, part) if n is not None}
     return TimeColumns(main, ends, ending, starting, by_number, part, zone, frozenset(every))
 
 
 def require_shared_times(table: Table, times: TimeColumns, column: int, spelling: Spelling) -> None:
-    """A trend's export may give each tag a column of times, as in "FT1 Time, FT1 Value"."""
+    """For tags with times of their own, in a pattern too uneven for `read_table` to follow."""
     own = max((n for n in times.every if n < column), default=times.main[-1])
-    stem = _OF_A_TAG.fullmatch(table.header[own])
-    if not (stem and table.header[column].startswith(stem[1])) or own in times.main:
+    stem = OF_A_TAG.fullmatch(table.header[own])
+    of_a_tag = bool(stem and table.header[column].startswith(stem[1]))
+    if own in times.main or not (of_a_tag or table.header[own] == table.header[times.main[-1]]):
         return
     if not _says_end(table, [own]) and table.column(own) != table.column(times.main[-1]):
         raise UserError(
@@ -101,6 +111,12 @@ def require_shared_times(table: Table, times: TimeColumns, column: int, spelling
 def labels_of(table: Table, columns: list[int]) -> list[str]:
     """What stands over a time: its headings, and their units."""
     return [text for n in columns[::-1] for text in (table.header[n], f"({table.units[n]})")]
+
+
+def _names_clocks(table: Table, column: int) -> bool:
+    if table.header[column] == "offset":  # A sensor may have one too.
+        return all(map(_OFFSET.fullmatch, table.column(column)))
+    return bool(_ZONE.fullmatch(table.header[column]))
 
 
 def _given(table: Table, spelling: Spelling) -> list[int]:
@@ -224,4 +240,5 @@ def _ends(table: Table, main: list[int], others: list[list[int]], numbered: set[
     if len(others) != 1 or _is_named(table, main) or clock(other := others[0]) != clock(main):
         return []
     alike = len(other) == len(main) and other > main and not _is_constant(table, other)
+    alike &= table.column(other[-1]) != table.column(main[-1])
     return other if alike and not _STARTING.search(_words(table, other[-1])) else []

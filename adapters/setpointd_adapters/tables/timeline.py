@@ -10,7 +10,12 @@ from itertools import pairwise
 
 from setpointd_adapters.errors import UserError
 from setpointd_adapters.tables.clocks import DAY_S, SPAN, date_and_clock, read_clock
-from setpointd_adapters.tables.hour_numbers import finer, period_numbers, through_clock_changes
+from setpointd_adapters.tables.hour_numbers import (
+    finer,
+    period_numbers,
+    require_hours_of_the_day,
+    through_clock_changes,
+)
 from setpointd_adapters.tables.lengths import interval_starts
 from setpointd_adapters.tables.stamps import Stamp, read_stamps, time_cells
 from setpointd_adapters.tables.table import Spelling, Table
@@ -35,7 +40,7 @@ class Timeline:
         self._table, self._columns, self._spelling = table, columns, spelling
         self.ending = spelling.stamps == "end" if spelling.stamps else columns.ending
         self.cells, self._end_cells = _split_spans(time_cells(table, main[: 2 - columns.numbered]))
-        both_edges = bool(self._end_cells or columns.ends)
+        both_edges = self.both_edges = bool(self._end_cells or columns.ends)
         self.ending &= not both_edges
         self._edge_is_open = not (
             both_edges or spelling.stamps or columns.starting or columns.ending or columns.numbered
@@ -62,6 +67,7 @@ class Timeline:
             )
         if columns.numbered:
             through_clock_changes(self._stamps, days, self._step_s, self.clock.zone)
+            require_hours_of_the_day(table, main[1], self._stamps, days)
 
     def __str__(self) -> str:
         names = " and ".join(map(self._table.shown, self._columns.main))
@@ -142,7 +148,7 @@ class Timeline:
     def _with_offsets(self, local: tzinfo) -> list[str]:
         cells = self.cells
         if self._columns.zone is not None and not self._columns.numbered:
-            names = self._table.column(self._columns.zone)
+            names = _zone_names(self._table, self._columns.zone)
             if len(set(names)) > 1 or names[0][:1] in ("+", "-"):
                 cells = [_with_offset(*pair) for pair in zip(cells, names, strict=True)]
         own = abbreviations(local).get("cst")
@@ -155,6 +161,11 @@ def _with_offset(cell: str, name: str) -> str:
     day, clock = date_and_clock(cell)
     plain = not re.search(r"z$|[+-]", clock)
     return f"{day} {clock} {name}" if plain and _OFFSET.fullmatch(name) else cell
+
+
+def _zone_names(table: Table, column: int) -> list[str]:
+    """A bare number is one of hours ahead of UTC."""
+    return [f"+{name}" if name.isdigit() else name for name in table.column(column)]
 
 
 def _zone_label(table: Table, column: int | None) -> list[str]:

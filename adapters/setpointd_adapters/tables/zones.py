@@ -22,22 +22,29 @@ _CHANGING = {
     "cst/cdt": "America/Chicago",
     "mst/mdt": "America/Denver",
     "pst/pdt": "America/Los_Angeles",
+    "gmt standard time": "Europe/London",  # As Windows calls it, in summer too.
 }
 # It may be glued to a word on one side, as in "HourUTC", but "Dutch" names no clock.
 _FIXED = re.compile(
-    r"(?:(?<![a-z])(?:utc|gmt)|(?:utc|gmt)(?![a-z]))( ?[+\u2212-]\d\d?(?::?\d\d)?)?"
+    r"(?:(?<![a-z])(?:utc|gmt)|(?:utc|gmt)(?![a-z])|utc(?=time|date)"
+    r"|zulu\b|universal time|greenwich mean|\((?:z|tu)\))( ?[+\u2212-]\d\d?(?::?\d\d)?)?"
 )
+_NOT_FIXED = re.compile(r"not (?:in )?(?:utc|gmt)|[+\u2212-]\d[^/]{0,6}/.{0,12}[+\u2212-]\d")
+_WINDOWS = re.compile(r"\) ([a-z]+)( time)?")  # After the offset, in "(UTC+01:00) Amsterdam".
 _PLACE = re.compile(r"[a-z]+(?:/[a-z_+\d-]+){1,2}")
 # Names that people give to a region's clock all year round. Two letters count only in brackets.
 _REGIONS = {
     re.compile(rf"(?:(?<![a-z])|(?<=time)|(?<=hour)|(?<=stamp))(?:{names})(?![a-z])"): zone
     for names, zone in (
-        ("ces?t|mes?z|central european", "Europe/Brussels"),
+        (r"ces?t|mes?z|(?:central|w\.) europe(?:an)?|romance", "Europe/Brussels"),
         ("dk", "Europe/Copenhagen"),
-        ("ees?t|eastern european", "Europe/Helsinki"),
+        ("ees?t|eastern europe(?:an)?", "Europe/Helsinki"),
         ("wet", "Europe/Lisbon"),
         ("bst", "Europe/London"),
         ("ae[sd]?t|australian eastern", "Australia/Sydney"),
+        ("ac[sd]t|australian central", "Australia/Adelaide"),
+        ("awst|australian western", "Australia/Perth"),
+        ("jst", "Asia/Tokyo"),
         ("nz[sd]?t", "Pacific/Auckland"),
         (r"e[sdp]t|eastern|(?<=\()et", "America/New_York"),
         (r"c[sdp]t|central|(?<=\()ct", "America/Chicago"),
@@ -46,8 +53,18 @@ _REGIONS = {
     )
 }
 # Some markets and loggers keep these in summer too, and others only call their local time so.
-_STANDARD = re.compile(r"(?<![a-z])(?:[ecmp]st|aest|nzst|standard)(?![a-z])")
-_IN_A_TITLE = re.compile(r"(?:time ?zone|zeitzone|tidszon|times? (?:are )?in)\W{0,3}(\S+)")
+_STANDARD = re.compile(
+    r"(?<![a-z])(?:[ecmp]st|a[ec]st|nzst|(?<!europe )(?<!romance )standard)(?![a-z])"
+)
+TIME_ZONE = (
+    "time[ _]?zone|zeitzone|tidss?[zs]one?|tijdzone|fuseau horaire|zona horaria|fuso orario"
+    "|aikavyöhyke"
+)
+# But not "exported at 12:00 (UTC)", which says nothing about the rows.
+_IN_A_TITLE = re.compile(
+    rf"(?:{TIME_ZONE}|(?:times?|stamps?|hours?|ending|zeiten) (?:(?:are |is |sind )?in|are)\b)"
+    r"\W{0,3}((?:\S+ ?){1,3})|^\D*\(((?:utc|gmt|cet)[^)]*)\)"
+)
 
 
 class FileClock(NamedTuple):
@@ -70,9 +87,26 @@ def named_clock(*labels: str) -> tzinfo | None:
                 continue
             if place in _zone_names():
                 return ZoneInfo(_zone_names()[place])
-        if (match := _FIXED.search(label)) and (clock := read_clock(f"0:00 utc{match[1] or ''}")):
-            return timezone(timedelta(seconds=clock[1] or 0))
+        match = None if _NOT_FIXED.search(label) else _FIXED.search(label)
+        if match and (clock := read_clock(f"0:00 utc{match[1] or ''}")):
+            offset_s = clock[1] or 0
+            place_zone = _windows_zone(label[match.end() :], offset_s)
+            return place_zone or timezone(timedelta(seconds=offset_s))
     return None
+
+
+def _windows_zone(text: str, offset_s: int) -> tzinfo | None:
+    """Windows lists a zone by its offset in winter and a place, whose summer time still holds."""
+    if not (match := _WINDOWS.match(text)):
+        return None
+    cities = (name for key, name in _zone_names().items() if key.endswith(f"/{match[1]}"))
+    regions = (name for names, name in _REGIONS.items() if match[2] and names.fullmatch(match[1]))
+    zones = map(ZoneInfo, (*cities, *regions))
+    return next((zone for zone in zones if _standard_s(zone) == offset_s), None)
+
+
+def _standard_s(zone: tzinfo) -> int:
+    return min(offset_at(day * DAY_S, zone, 0) for day in (20_103, 20_284))  # January and July.
 
 
 def regional_clock(label: str, local: tzinfo) -> tzinfo | None:
@@ -112,7 +146,10 @@ def file_clock(
     if zone := stated_zone(spelling):
         return FileClock(zone, f"by {spelling.key('timezone')}")
     places = [(label, "by the heading") for label in labels]
-    places += [(f"({name})", "by the title") for name in _IN_A_TITLE.findall(folded(table.titles))]
+    said = (
+        found for line in table.titles.split("\n") for found in _IN_A_TITLE.findall(folded(line))
+    )
+    places += [(f"({''.join(found).strip()})", "by the title") for found in said]
     for label, reason in places:
         if zone := named_clock(label) or regional_clock(label, local):
             if _STANDARD.search(label):
@@ -127,7 +164,7 @@ def _require_one_reading(
     offsets = {
         day: offset_at(day * DAY_S + DAY_S // 2, zone, 0) for day in {w // DAY_S for w in walls}
     }
-    standard_s = min(offset_at(day * DAY_S, zone, 0) for day in (20_103, 20_284))  # Jan and July.
+    standard_s = _standard_s(zone)
     if all(offset == standard_s for offset in offsets.values()):
         return
     springs = {day for day in offsets if offsets.get(day - 1, offsets[day]) < offsets[day]}

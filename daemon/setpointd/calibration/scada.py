@@ -28,7 +28,7 @@ from setpointd_adapters.tables import (
     name_and_unit,
     read_table,
 )
-from setpointd_adapters.tables.water_units import LITRES, LPS, closing_unit, water_unit
+from setpointd_adapters.tables.water_units import LITRES, LPS, measure_of, measure_within
 
 UNITS = {"level": "m", "pressure": "m", "flow": "L/s", "status": "", "power": "kW"}
 _SHORT = {"l": "level", "p": "pressure", "f": "flow", "s": "status"}
@@ -109,11 +109,9 @@ def read_scada(path: Path, layout: Layout, mapping: Mapping[str, str], spelling:
             numbers = np.array(values.numbers, dtype=float)
             numbers[~(np.abs(numbers) < _LARGEST)] = np.nan
             if np.isfinite(numbers).any():
-                unit = (
-                    unit
-                    or (closing_unit(heading) if meter.kind == "flow" and channel in meant else "")
-                    or ""
-                )
+                named = meter.kind == "flow" and channel in meant and measure_within(name)
+                if named and not unit:
+                    unit, numbers = named.unit, numbers * named.times
                 numbers *= _factor(path, name, meter, unit)
                 read[meter] = _Column(channel, values, numbers, unit or UNITS[meter.kind])
                 continue
@@ -214,8 +212,10 @@ def _factor(path: Path, name: str, meter: Meter, unit: str) -> float:
     if meter.kind == "status" or unit in ("", "-"):
         return 1.0
     known, spelt = _FACTORS[meter.kind], folded(unit).replace(" ", "")
-    if meter.kind == "flow" and (spelt := water_unit(unit) or spelt) in LITRES:
-        raise UserError(f"{path}: {name[:60]!r} is a volume in {spelt}; {_NO_TOTALS}.")
+    if meter.kind == "flow" and (measure := measure_of(folded(unit))):
+        if measure.unit in LITRES:
+            raise UserError(f"{path}: {name[:60]!r} is a volume in {spelt}; {_NO_TOTALS}.")
+        return LPS[measure.unit] * measure.times
     if spelt not in known:
         raise UserError(
             f"{path}: {spelt[:40]!r} is no unit of {meter.kind}; use one of "

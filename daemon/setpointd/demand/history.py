@@ -26,9 +26,17 @@ from setpointd_adapters.tables import (
     read_table,
     tally,
 )
-from setpointd_adapters.tables.water_units import LITRES, LPS, closing_unit, water_unit
+from setpointd_adapters.tables.water_units import (
+    LITRES,
+    LPS,
+    Measure,
+    measure_of,
+    measure_within,
+    water_unit,
+)
 
-_NO_FLOW = re.compile(r"[cm]?m|ft|m?bar|[km]pa|psig?|kwh?|%|°[cf]|\w+/(s|min|h|d)")
+_NO_FLOW = re.compile(r"[cm]?m|ft|m?bar|[km]pa|psig?|kwh?|%|°[cf]|\w+/(\w|min|hr|day)")
+_IN_A_TITLE = re.compile(r"(?:\b(?:units?|einheit|values in)\W{1,3}|\()([^()\n]{1,30})", re.I)
 _EXPECTED = "begin the table with a line such as time,demand"
 _LATEST_S = 7_258_118_400  # The year 2200.
 _UNSTATED = Spelling()
@@ -98,15 +106,16 @@ def _parse(path: Path, column: str | None, tz: tzinfo, spelling: Spelling) -> Fl
     if not filled:
         good = f" of good quality; check {spelling.key('good_quality')}, or" if values.bad else ";"
         raise UserError(f"{path}: the column {name!r} has no numbers{good} name another.")
+    channels.require_known_status(channel, values)
     label = folded(" ".join([*channel.tag, table.header[channel.column]]))
-    unit = _settled_unit(path, name, values.unit, label, spelling)
+    unit, times = _settled_unit(table, name, values.unit, label, spelling) or (None, 1.0)
     timeline = Timeline(table, time_columns, tz, spelling)
     starts = timeline.starts(channel.rows, filled)
     for row, time_s in zip(channel.rows, starts, strict=True):
         if time_s is not None and not 0 <= time_s < _LATEST_S:
             cell = timeline.cells[row]
             raise table.mistake(row, f"{cell!r} is not between 1970 and 2200; correct it")
-    times_s, numbers = np.array(starts, np.float64), np.array(values.numbers, np.float64)
+    times_s, numbers = np.array(starts, np.float64), np.array(values.numbers, np.float64) * times
     rows = np.argsort(times_s, kind="stable")[: np.isfinite(times_s).sum()]
     if meter_logs.holds_several_series(times_s[rows], numbers[rows]):
         raise UserError(
@@ -118,12 +127,16 @@ def _parse(path: Path, column: str | None, tz: tzinfo, spelling: Spelling) -> Fl
     )
     if kind == "total" and timeline.ending:  # The meter was read at the end.
         times_s += _usual_step_s(times_s[rows])
+    elif kind == "total" and timeline.both_edges:
+        times_s += timeline.lengths(channel.rows, starts)
     if kind == "on-change" and len(channels.all) > 1 and not channels.tagged:
         rows = rows[~np.isin(rows, list(values.empty - values.bad))]  # Another column changed.
     series, flow_unit = _hourly(kind, times_s[rows], numbers[rows], unit, tz)
     in_unit = (
         f"in {unit}" if unit else f"in {values.unit[:20]!r}" if values.unit else "with no unit"
     )
+    if times != 1:
+        in_unit = f"in units of {times:g} {unit}"
     if unit is None and spelling.key_prefix == "demand." and kind in ("samples", "on-change"):
         in_unit = "in L/s (assumed)"
     if flow_unit != unit:
@@ -156,24 +169,29 @@ def _demand_channel(
 
 
 def _settled_unit(
-    path: Path, name: str, written: str, label: str, spelling: Spelling
-) -> str | None:
+    table: Table, name: str, written: str, label: str, spelling: Spelling
+) -> Measure | None:
+    path = table.path
     key, given = spelling.key("unit"), water_unit(spelling.unit or "")
     if spelling.unit and not given:
         units = ", ".join([*LPS, *LITRES])
         raise UserError(f"{key} {spelling.unit!r} is not known; use one of {units}.")
     written = written or name_and_unit(folded(name))[1]
-    stated = water_unit(written) or closing_unit(label) or closing_unit(folded(name))
-    if given and stated and given != stated and (given in LPS) == (stated in LPS):
+    stated = measure_of(written) or measure_within(name) or measure_within(label)
+    if given and stated and Measure(given) != stated and (given in LPS) == (stated.unit in LPS):
+        said = stated.unit if stated.times == 1 else repr(written or name)
         raise UserError(
-            f"{path}: the header says {stated}, but {key} is {spelling.unit}; correct or remove it."
+            f"{path}: the header says {said}, but {key} is {spelling.unit}; correct or remove it."
         )
+    if not (stated or given or written):
+        titled = {measure_of(text.strip()) for text in _IN_A_TITLE.findall(table.titles)} - {None}
+        stated = titled.pop() if len(titled) == 1 else None
     if not (stated or given) and spelling.key_prefix == "demand." and _NO_FLOW.fullmatch(written):
         raise UserError(
             f"{path}: {name!r} is in {written!r}, which is no known unit of flow; "
             f"name another with {spelling.key('column')}, or set {key}."
         )
-    return stated or given
+    return stated or (Measure(given) if given else None)
 
 
 def _kind(
@@ -190,12 +208,18 @@ def _kind(
         says_total = meter_logs.names_a_total(label)
         # A few hours of any flow may rise, so a word alone is not enough for them.
         enough = (says_total and unit in LITRES) or np.isfinite(numbers).sum() > 24
-        if (says_total or unit in LITRES) and enough and meter_logs.mostly_rises(numbers):
+        counts = numbers[numbers != 0]  # A meter that does not answer is often logged as zero.
+        if (says_total or unit in LITRES) and enough and meter_logs.mostly_rises(counts):
             if says_total or only_rises:
                 return "total"
             only_rises = True  # A total that begins anew, or volumes that grow through the day.
+        elif (
+            says_total and unit in LITRES and meter_logs.mostly_rises(counts, 24, rises_per_fall=3)
+        ):
+            only_rises = True  # It may roll over very often.
         elif unit in LITRES:
             return "volume"
+        only_rises |= meter_logs.begins_anew_often(numbers)
     if only_rises:
         other = "volume" if unit in LITRES else "samples"
         raise UserError(
@@ -218,8 +242,8 @@ def _hourly(
         times_s, per_hour = meter_logs.rates_per_hour(times_s, numbers)
         series = Series.held(times_s, per_hour, np.inf, tz)
     else:
-        step_s = _usual_step_s(times_s)
-        series = Series.held(times_s, numbers * HOUR_S / step_s, step_s, tz)
+        steps_s = meter_logs.interval_lengths_s(times_s, _usual_step_s(times_s))
+        series = Series.held(times_s, numbers * HOUR_S / steps_s, steps_s, tz)
     if unit not in LITRES:
         return series, None
     return Series(series.start_s, series.values * (LITRES[unit] / 1000)), "m3/h"

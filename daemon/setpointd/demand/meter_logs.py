@@ -1,6 +1,7 @@
 """What a meter's log stands for between its rows: a value that holds, or a running total."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -48,11 +49,11 @@ def longest_hold_s(times_s: Floats) -> float:
     return float(np.clip(3 * np.quantile(long_s, 0.95), _HOUR_S, _DAY_S))
 
 
-def mostly_rises(values: Floats, at_least: int = 0) -> bool:
+def mostly_rises(values: Floats, at_least: int = 0, rises_per_fall: int = 6) -> bool:
     """As a total does, even one that begins anew each day."""
     steps = np.diff(values[np.isfinite(values)])
     at_least = at_least or min(6, len(steps) // 2 + 1)
-    return bool((steps > 0).sum() >= max(at_least, 6 * (steps < 0).sum()))
+    return bool((steps > 0).sum() >= max(at_least, rises_per_fall * (steps < 0).sum()))
 
 
 def only_rises(times_s: Floats, values: Floats) -> bool:
@@ -61,6 +62,26 @@ def only_rises(times_s: Floats, values: Floats) -> bool:
     steps = np.diff(values[known])
     rises = (steps > 0).sum() >= max(24, 50 * (steps < 0).sum())
     return bool(rises and np.ptp(times_s[known]) > _DAY_S and values[known][0] >= 0)
+
+
+def begins_anew_often(values: Floats) -> bool:
+    """As a day's total does: it climbs by uneven steps, and each fall takes it back to the foot."""
+    values = values[np.isfinite(values)]
+    steps = np.diff(values)
+    rises, feet = steps[steps > 0], values[1:][steps < 0]
+    if not feet.size or len(rises) < max(24, 12 * len(feet)):
+        return False
+    return bool(np.ptp(rises) > rises.max() / 4 and 0 <= feet.min() <= feet.max() <= rises.max())
+
+
+def interval_lengths_s(times_s: Floats, usual_s: float) -> Floats:
+    """The usual step, but another where the log keeps to that for a while, as after a new meter."""
+    lengths_s, steps_s = np.full(len(times_s), usual_s), np.diff(times_s)
+    firsts = np.flatnonzero(np.diff(steps_s, prepend=-1))
+    for first, after in pairwise([*firsts, len(steps_s)]):
+        if after - first >= 12 and 0 < steps_s[first] <= _HOUR_S:
+            lengths_s[first : after + 1] = steps_s[first]
+    return lengths_s
 
 
 def rates_per_hour(times_s: Floats, totals: Floats) -> tuple[Floats, Floats]:
@@ -77,7 +98,26 @@ def rates_per_hour(times_s: Floats, totals: Floats) -> tuple[Floats, Floats]:
     if is_on_change(times_s):
         longest_s = max(longest_s, longest_hold_s(times_s))
     rates = np.where((rises >= 0) & (steps_s <= longest_s), rises * _HOUR_S / steps_s, np.nan)
-    return times_s[known], np.append(rates, np.nan)
+    return times_s[known], np.append(_without_leaps(rates), np.nan)
+
+
+def _without_leaps(rates: Floats) -> Floats:
+    """A count leaps when a meter is exchanged, and when it catches up after it was frozen."""
+    rising = np.sort(rates[rates > 0])
+    if len(rising) < 12:
+        return rates
+    high, rates = rising[-4 - len(rising) // 200], rates.copy()
+    for leap in np.flatnonzero(rates > 3 * high):
+        first = after = leap
+        while first and rates[first - 1] == 0:
+            first -= 1
+        while after + 1 < len(rates) and rates[after + 1] == 0:
+            after += 1
+        if rates[leap] > 20 * high:
+            rates[first : after + 1] = np.nan
+        elif first < leap:
+            rates[first : leap + 1] = np.nan
+    return rates
 
 
 def glitches(totals: Floats) -> np.ndarray:

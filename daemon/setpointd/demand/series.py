@@ -34,7 +34,7 @@ class Series:
         return cls(past_the_hour_s + first * HOUR_S, means)
 
     @classmethod
-    def held(cls, times_s: Floats, values: Floats, longest_s: float, tz: tzinfo) -> Series:
+    def held(cls, times_s: Floats, values: Floats, longest_s: float | Floats, tz: tzinfo) -> Series:
         """The mean over each hour of values that hold until the next of the rising times.
 
         None holds for more than `longest_s`, and the last holds to the end of its hour. An hour

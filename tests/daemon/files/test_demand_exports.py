@@ -66,6 +66,15 @@ def read(tmp_path):
         ("Date,Hour,flow", "{at:%F},{n},{v}", None),
         ("time,flow", f"{T},{{v}} l/s", None),
         ("time,flow,quality", f"{T},{{v}},Good", None),
+        ("VarName;TimeString;VarValue;Time_ms", f"Q;{T};{{v}};4595\nH;{T};4;4595", "Q"),
+        ("Year,Month,Day,Hour,flow", "{at:%Y,%m,%d,%H},{v}", None),
+        ("H Time;H ValueY;Q Time;Q ValueY", f"{{end:%F %T}};4;{T};{{v}}", "Q ValueY"),
+        ("Time,H,Time.1,Q", f"{{end:%F %T}},4,{T},{{v}}", "Q"),
+        ("Time,H,Time,Q", "{end_s},4,{s},{v}", "Q"),
+        ("H,Value,Q,Value", f"{{end:%F %T}},4,{T},{{v}}", "Q"),
+        ("H,,Q,\nTime,Value,Time,Value", f"{{end:%F %T}},4,{T},{{v}}", "Q"),
+        ("Date,Time,H,Date,Time,Q", "{end:%F,%T},4,{at:%F,%T},{v}", "Q"),
+        ("Time,H,Quality,Time,Q,Quality", f"{{end:%F %T}},4,Bad,{T},{{v}},Good", "Q"),
     ],
 )
 def test_the_flow_is_found_among_tags_clocks_and_units(read, header, row, column):
@@ -85,6 +94,22 @@ def test_the_flow_is_found_among_tags_clocks_and_units(read, header, row, column
         ("time,value,unit", ",MGD", 0.022824465),
         ("time,Consumption (m3)", "", 3.6),
         ("time,Usage (gallons)", "", 951.01939),
+        ("time,Gallons", "", 951.01939),
+        ("time,Usage (CCF)", "", 1.271328),
+        ("time,Usage (gal x 100)", "", 9.5101939),
+        ("time,Flow (Imp gal/min)", "", 13.198155),
+        ("time,Flow (million gallons per day)", "", 0.022824465),
+        ("time,Flow (ac-ft/day)", "", 0.07004562),
+        ("time,Discharge in cubic feet per second", "", 0.035314667),
+        ("time,Flow (1000 m3/d)", "", 0.0864),
+        ("time,Débit (m3/heure)", "", 3.6),
+        ("time,Flow (kL/day)", "", 86.4),
+        ("time,FlowGPM", "", 15.850323),
+        ("time,Pump_100_gpm_avg", "", 15.850323),
+        ("time,M3 inlet", "", 1),
+        ("Units: gpm\ntime,value", "", 15.850323),
+        ("time,value,EU", ",m3/h", 3.6),
+        ("time,value,unit_of_measurement", ",m³", 3.6),
     ],
 )
 def test_units_are_converted(read, header, row, per_lps):
@@ -109,6 +134,16 @@ def test_units_are_converted(read, header, row, per_lps):
         ("Valid", "TRUE", "FALSE"),
         ("IsGood", "1", "0"),
         ("dataintegrity", "192", "500"),
+        ("QC", "192", "0"),
+        ("Quality Status", "Good", "Comm Loss"),
+        ("Qualité", "Bonne", "Mauvaise"),
+        ("Quality", "0", "-2147483648"),
+        ("Quality", "", "Comm Failure"),
+        ("Status", "", "U"),
+        ("Status", "Normal", "Comm Fail"),
+        ("IsBad", "False", "True"),
+        ("PercentGood", "100", "0"),
+        ("Quality,OPCQuality", "0,192", "1,24"),
     ],
 )
 def test_a_value_of_bad_quality_is_a_gap(read, heading, good, bad):
@@ -117,6 +152,20 @@ def test_a_value_of_bad_quality_is_a_gap(read, heading, good, bad):
 
     right = np.where([at.day == 25 for at in HOURS], np.nan, RIGHT)
     np.testing.assert_equal(read(f"time,flow,{heading}", T + ",{v}", cells, column="flow"), right)
+
+
+@pytest.mark.parametrize("placeholder", [-9999, 3.4028235e38])
+def test_a_logger_s_placeholder_is_a_gap(read, placeholder):
+    found = read("time,flow", T + ",{v}", lambda at: placeholder if at.day == 25 else flow_lps(at))
+    np.testing.assert_equal(found, np.where([at.day == 25 for at in HOURS], np.nan, RIGHT))
+
+
+def test_a_status_that_goes_only_with_zeros_must_be_explained(read):
+    arguments = "time,demand,Status", T + ",{v}", lambda at: "0,1" if at.day == 25 else "9,0"
+    with pytest.raises(UserError, match=r"0 wherever 'Status' is '1'.*--good-quality"):
+        read(*arguments)
+    assert np.isnan(read(*arguments, good_quality="0")).sum() == 24
+    assert (read(*arguments, good_quality="0,1") == 0).sum() == 24
 
 
 def test_marks_that_tools_use_both_ways_must_be_named(read):
@@ -155,6 +204,55 @@ def test_a_total_s_glitches_and_new_start_make_no_demand(read):
     found = read("time,total (m3)", T + ",{v:.3f}", lambda at: by_time[at.timestamp()])
     assert list(np.flatnonzero(np.isnan(found))) == [69, len(HOURS) - 1]
     assert np.nanmax(np.abs(found - RIGHT)) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("shown", "gaps"),
+    [
+        (lambda n, counts: counts[n] % 10_000, 2),
+        (lambda n, counts: counts[n] + 800_000 * (n > 40), 2),
+        (lambda n, counts: 9e6 if n in (40, 41) else counts[n], 4),
+        (lambda n, counts: counts[30 if 30 < n < 40 else n], 11),
+        (lambda n, counts: counts[n] * (n > 1), 3),
+        (lambda n, counts: counts[n] * (n % 5 != 3), 1),
+    ],
+    ids=["rolls over", "exchanged", "spike", "frozen", "begins with zeros", "often zero"],
+)
+def test_a_total_s_faults_make_no_false_flow(read, shown, gaps):
+    counts = [52_000 + 90 * n for n in range(len(HOURS))]
+    by_time = {at.timestamp(): shown(n, counts) for n, at in enumerate(HOURS)}
+    found = read("time,Totalizer (m3)", T + ",{v}", lambda at: by_time[at.timestamp()])
+    assert np.isnan(found).sum() == gaps
+    np.testing.assert_allclose(found[np.isfinite(found)], 25)
+
+
+def test_a_total_beside_both_edges_was_read_at_the_end(read):
+    counts = totals(HOURS)
+    row = T + ",{end:%F %T},{v:.3f}"
+    found = read("From,To,Reading (m3)", row, lambda t: counts[t.timestamp()] + flow_lps(t) * 3.6)
+    np.testing.assert_allclose(found[1:], RIGHT[1:])
+
+
+@pytest.mark.parametrize(("heading", "hours"), [("FT1_DAY", 24), ("Total (m3)", 6)])
+def test_a_count_that_keeps_beginning_anew_is_no_flow(read, heading, hours):
+    def since_reset(at):
+        return sum(
+            flow_lps(at.replace(hour=h)) for h in range(at.hour - at.hour % hours, at.hour + 1)
+        )
+
+    with pytest.raises(UserError, match="--values"):
+        read(f"time,{heading}", T + ",{v}", since_reset)
+
+
+def test_volumes_may_change_their_step(read):
+    starts = [at for at in QUARTERS if at.day == 27 or not at.minute]
+    found = read(
+        "time,Volume (m3)",
+        T + ",{v}",
+        lambda t: flow_lps(t) * (0.9 if t.day == 27 else 3.6),
+        starts,
+    )
+    np.testing.assert_allclose(found, RIGHT)
 
 
 def test_values_that_only_rise_under_a_plain_heading_need_the_user_s_word(read):

@@ -20,7 +20,8 @@ ZONE = ZoneInfo("Europe/Stockholm")
 WORDS = (
     'time|date|start|end|price|demand|mtu (utc)|level:Tower|(m)|öre/kWh|||#|total|"|2022-10-30|'
     "2022-10-30 02:00|2022-03-27 02:30|3000-12-31 24:00|1970-01-01T00:00+14|03/04/22|22-11-13|"
-    "02:00|00:00 - 01:00|44872.5|0.125|1,234|1e999|-1|7 nov 2022|1667779200|²|\0"
+    "02:00|00:00 - 01:00|44872.5|0.125|1,234|1e999|-1|7 nov 2022|1667779200|²|\0|"
+    "year;month;day|hour;minute|2022;10;30|" + ";".join(map(str, range(1, 25)))
 )
 CELLS = st.sampled_from(WORDS.split("|")) | st.text("0123456789-./:, tz+e", max_size=20)
 TABLES = st.lists(st.lists(CELLS, max_size=4).map(";".join), max_size=5).map("\n".join)

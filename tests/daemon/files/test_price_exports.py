@@ -142,6 +142,24 @@ SHAPES = {
     ),
     "a unit in each cell": Shape("time;price", "{at:ISO};{v} €/MWh", unit=None),
     "a sign in each cell": Shape("time,price", "{at:ISO},${v}", CHICAGO, "USD/MWh"),
+    "a column of zones in German": Shape(
+        "Datum;von;Zeitzone von;bis;Zeitzone bis;Preis in EUR/MWh",
+        "{utc:%d.%m.%Y;%H:%M};UTC;{utc_end:%H:%M};UTC;{v}",
+    ),
+    "a column of offsets": Shape("time,offset,price", "{at:ISO},{at:%z},{v}", site_zone="UTC"),
+    "an offset in hours": Shape("time,utc_offset,price", "{utc:ISO},0,{v}"),
+    "Adelaide's clock in each cell": Shape("time,price", "{at:ISO %Z},{v}", "Australia/Adelaide"),
+    "ranges under the word time": Shape("Dato;Time;Pris", "{at:%F};{at:%H}-{he:02};{v}"),
+    "quarters by number in Dutch": Shape("Datum;Kwartier;Prijs", "{at:%F};{n};{v}", minutes=15),
+    "a date in parts": Shape("Year,Month,Day,Hour,price", "{at:%Y,%-m,%-d},{n},{v}"),
+    "a date in parts, day first": Shape("Tag;Monat;Jahr;Stunde;Preis", "{at:%d;%b;%y;%-H};{v}"),
+    "a date in parts, and a time": Shape("År;Månad;Dag;Tid;Pris", "{at:%Y;%m;%d;%T};{v}"),
+    "a time in parts": Shape("YY,MM,DD,hh (UTC),mm,price", "{utc:%Y,%m,%d,%H,%M},{v}", minutes=15),
+    "hours and minutes": Shape("Date,Hour,Minute,price", "{at:%F,%-H,%-M},{v}", minutes=15),
+    "parts beside a whole time": Shape("year,month,day,time,price", "{utc:%Y,%m,%d},{at:ISO},{v}"),
+    "a date in parts without headings": Shape(
+        "MARGINALPDBC;", "{at:%Y;%m;%d};{n};7.5;{v};", column="column 6", minutes=15
+    ),
     "a column of currencies": Shape("time,price,currency", "{at:ISO},{v},EUR"),
 }
 
@@ -158,10 +176,34 @@ def test_each_price_keeps_its_interval_also_as_the_clocks_change(tmp_path, name,
 
 
 @pytest.mark.parametrize(
+    ("time", "headings"),
+    [
+        ("end", "Sluttid|Eindtijd|Loppuaika|Data fim|Intervallende|Times are hour ending\ntime"),
+        ("utc", "Time (Zulu)|startutctime|Heure (TU)|Greenwich Mean Time|All times are UTC\ntime"),
+        ("utc", "Alle Zeiten in UTC\nZeit|Prices (UTC)\ntime|Tijdzone: UTC\ntime"),
+        ("at", "time (UTC+1/+2)|Time (CET (UTC+1) / CEST (UTC+2))|Local time (not UTC)"),
+        ("at", "Time zone: (UTC+01:00) Amsterdam\ntime|Time zone: Central European Time\ntime"),
+        ("at", "Exported at 12:00 (UTC)\ntime|24 hours ending 17 June\ntime"),
+    ],
+)
+def test_a_heading_or_a_title_names_the_clock_or_the_edge(tmp_path, time, headings):
+    for heading in headings.split("|"):
+        found, right = read(tmp_path, Shape(f"{heading},price", f"{{{time}:ISO}},{{v}}"))
+        assert found == right, heading
+
+
+@pytest.mark.parametrize(
     ("shape", "said", "settled_by"),
     [
         (Shape("time,SE3 (NOK)", "{at:ISO},{v}"), "in NOK, but unit is EUR/MWh", None),
         (Shape("time,SpotPriceDKK", "{at:ISO},{v}"), "in DKK", None),
+        (Shape("time,PTF (TL/MWh)", "{at:ISO},{v}"), "in TRY", None),
+        (Shape("time,PriceSEKPerMWh", "{at:ISO},{v}"), "says SEK/MWh", None),
+        (Shape("time,DollarsPerMegawattHour", "{at:ISO},{v}"), "in USD or", None),
+        (Shape("time,price_eurkwh", "{at:ISO},{v}"), "says EUR/kWh", None),
+        (Shape("time,Pris (öre)", "{at:ISO},{v}"), "hundredths", None),
+        (Shape("time,price,Währung", "{at:ISO},{v},CHF"), "in CHF", None),
+        (Shape("Spot prices (NOK)\ntime,price", "{at:ISO},{v}"), "in NOK", None),
         (Shape("time,price_sek", "{at:ISO},{v}"), "in SEK", None),
         (Shape("time,price", "{at:ISO},£{v}"), "in GBP", None),
         (Shape("time,price", "{at:ISO},{v} PLN"), "in PLN", None),

@@ -153,8 +153,8 @@ def test_a_level_in_millimetres_takes_its_decimal_mark_from_the_flow(tmp_path, l
 
 def test_scada_units_are_converted_and_a_mapping_settles_unit_and_clock(tmp_path, layout):
     meter = Meter("flow", next(iter(layout.model.pumps)))
-    path = saved(tmp_path, "Zeit;FT1\n;cbm\n2022-03-27 02:00;36\n")
-    with pytest.raises(UserError, match=r"'cbm' is no unit.*--column"):
+    path = saved(tmp_path, "Zeit;FT1\n;pulses\n2022-03-27 02:00;36\n")
+    with pytest.raises(UserError, match=r"'pulses' is no unit.*--column"):
         read_scada(path, layout, {"FT1": str(meter)}, Spelling())
     found = read_scada(path, layout, {"FT1": f"{meter} (m³/h)", "Zeit": "time (UTC+1)"}, Spelling())
     assert found.columns[meter] == pytest.approx([10])

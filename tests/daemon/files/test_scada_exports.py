@@ -82,8 +82,22 @@ def test_a_state_that_is_logged_on_change_holds(read):
 
 def test_tags_that_each_have_their_own_column_of_times_are_not_mixed(read):
     row = f"{T},{{v[m]}},{{end:%F %T}},{{v[lps]}}"
+    found = read("LT1 Time,LT1,FT1 Time,FT1", row, TAGS, HOURS[:20])
+    levels, flows = ([readings(at)[key] for at in HOURS[:20]] for key in ("m", "lps"))
+    np.testing.assert_equal(found.columns[LEVEL], [*levels, np.nan])
+    np.testing.assert_equal(found.columns[FLOW], [np.nan, *flows])
     with pytest.raises(UserError, match="times of its own"):
-        read("LT1 Time,LT1,FT1 Time,FT1", row, TAGS, HOURS[:20])
+        read("LT1 Time,LT1,FT1 Time,FT1,Note", row + ",x", TAGS, HOURS[:20])
+
+
+def test_one_tag_s_columns_may_end_before_another_s(read):
+    def flow(at):
+        return f"{at + timedelta(seconds=2):%F %T},{at.hour}" if at.hour < 10 else ","
+
+    found = read("Time,FT1,Time,LT1", f"{{v}},{T},3", TAGS, HOURS[:20], flow)
+    on_the_hour = found.at_s % 3600 == 0
+    np.testing.assert_equal(found.columns[FLOW][on_the_hour], [*range(10), *[np.nan] * 10])
+    assert list(found.columns[LEVEL][on_the_hour]) == [3] * 20
 
 
 @pytest.mark.parametrize(
