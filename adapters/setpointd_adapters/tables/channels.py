@@ -18,7 +18,7 @@ from setpointd_adapters.tables.table import (
     name_and_unit,
 )
 from setpointd_adapters.tables.time_columns import TimeColumns, require_shared_times
-from setpointd_adapters.tables.water_units import measure_of
+from setpointd_adapters.tables.water_units import evident_measure
 
 _TAG = re.compile(
     r"(tag|point|sensor|signal|pen|item|variable|metric|channel|parameter|series|entity)"
@@ -208,7 +208,7 @@ def _is_text(table: Table, column: int) -> bool:
 
 def _holds_units(table: Table, column: int) -> bool:
     cells = set(table.column(column))
-    return len(cells) <= 20 and any(len(cell) > 2 and measure_of(folded(cell)) for cell in cells)
+    return len(cells) <= 20 and any(map(evident_measure, cells))
 
 
 def _filled(table: Table, column: int) -> list[int]:

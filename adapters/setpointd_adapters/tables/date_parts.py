@@ -8,7 +8,9 @@ from setpointd_adapters.tables.clocks import is_time
 from setpointd_adapters.tables.grids import Row
 
 _PARTS = {
-    part: re.compile(rf"#?(?:{names})( ?[(\[].*)?", re.IGNORECASE)
+    part: re.compile(
+        rf"#?(?:(?:delivery|trading|start)[ _]?)?(?:{names})( ?[(\[].*)?", re.IGNORECASE
+    )
     for part, names in {
         "year": "year|yr|yy|yyyy|jahr|år|jaar|ann[ée]e|anno|a[ñn]o|vuosi|rok",
         "month": "month|mon?|mm|monat|månad|måned|maand|mois|mese|m[eê]s|kuukausi|kk|miesiąc",
@@ -33,7 +35,7 @@ def with_whole_dates(head: list[Row], rest: Iterable[Row]) -> Iterator[Row] | No
             cells = [*_DATE, "period", *(f"column {n + 1}" for n in range(4, _width(cells)))]
             below = head[place:]
         if below and (columns := _columns(cells, below[-1 if len(below) < 3 else 1].cells)):
-            header = Row(line, _joined(cells, columns, "date", _clock_heading(cells, columns)))
+            header = Row(line, _joined(cells, columns, *_headings(cells, columns)))
             rows = (row for row in chain(below, rest) if row.cells != ["*"])  # The end of a file.
             whole = (header if row.cells == cells else _whole(row, columns) for row in rows)
             return chain(head[:place], [header], whole)
@@ -61,16 +63,21 @@ def _columns(header: list[str], sample: list[str]) -> dict[str, int]:
     return {part: found[part] for part in wanted if part in found}
 
 
-def _clock_heading(header: list[str], columns: dict[str, int]) -> str:
-    hour = _PARTS["hour"].fullmatch(header[columns["hour"]]) if "hour" in columns else None
-    return f"time{(hour and hour[1]) or ''}"
+def _headings(header: list[str], columns: dict[str, int]) -> tuple[str, str]:
+    """They keep what a part says in brackets, such as "(UTC)"."""
+    matches = (_PARTS[part].fullmatch(header[column]) for part, column in columns.items())
+    note = next((match[1] for match in matches if match and match[1]), "")
+    return f"date{note}", f"time{note}"
 
 
 def _whole(row: Row, columns: dict[str, int]) -> Row:
     cells = [*row.cells, *[""] * (max(columns.values()) + 1 - len(row.cells))]
     part = {name: cells[column] for name, column in columns.items()}
     numbers = {name: m[1].zfill(2) for name, cell in part.items() if (m := _WHOLE.fullmatch(cell))}
-    if not numbers:  # A row of units, or of sums.
+    worded = any(
+        columns[name] == 0 and part[name][:1].isalpha() for name in part.keys() - {"month"}
+    )
+    if worded or not numbers:  # A row of sums, or of units.
         date = next((cell for cell in part.values() if cell and cell == cells[0]), "")
         return Row(row.line, _joined(cells, columns, date, ""))
     year, month, day = ((part | numbers).get(name, "") for name in _DATE)

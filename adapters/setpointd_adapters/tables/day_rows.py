@@ -15,6 +15,7 @@ _NUMBERED = re.compile(
     re.IGNORECASE,
 )
 _CLOCK = re.compile(r"(\d\d?:\d\d(?::00)?(?: ?[ap]m)?)( ?[-\u2013] ?\d\d?:\d\d)?( ?[(\[].*)?", re.I)
+_FIGURE = re.compile(r"[-+.,]?\d")
 PERIODS_A_DAY = (24, 48, 96, 288)
 
 
@@ -33,8 +34,10 @@ def with_a_row_for_each_time(head: list[Row], rest: Iterable[Row]) -> Iterator[R
         if len(cells) < 24 or not (hours := _clocks(cells) or _numbers(cells)):
             continue
         below, first = head[place + 1 :], hours.columns[0]
-        samples = [row.cells for row in below if len(row.cells) > first]
+        after = range(hours.columns[-1] + 1, len(cells))
+        samples = [row.cells + [""] * len(cells) for row in below if len(row.cells) > first]
         days = [n for n in range(first) if any(_is_day(row[n]) for row in samples)]
+        days = days or [n for n in after if any(is_time(row[n]) for row in samples)]
         titled = [row.cells[0] for row in head[:place] if _is_day(row.cells[0])]
         # Numbered columns beside times of day are meters, and not hours.
         if any(":" in cell and not _is_day(cell) and is_time(cell) for r in samples for cell in r):
@@ -42,8 +45,8 @@ def with_a_row_for_each_time(head: list[Row], rest: Iterable[Row]) -> Iterator[R
         if not samples or (not days and len(titled) != 1):
             return None
         day = [] if days else titled  # A file for one day may have its date in a title.
-        after = range(hours.columns[-1] + 1, len(cells))  # Words stay, but the day's sums go.
-        kept = [*range(first), *(n for n in after if all(_is_word(r[n : n + 1]) for r in samples))]
+        sums = {n for n in after if any(_FIGURE.match(row[n]) for row in samples)} - {*days}
+        kept = [*range(first), *(n for n in after if n not in sums)]
         names = [cells[n] or ("date" if n in days else "") for n in kept]
         header = Row(line, [*["date"] * len(day), *names, *hours.heading])
         body = (row for row in chain(below, rest) if row.cells != cells)
@@ -55,10 +58,6 @@ def with_a_row_for_each_time(head: list[Row], rest: Iterable[Row]) -> Iterator[R
 def _is_day(cell: str) -> bool:
     day, clock = date_and_clock(from_serial(cell, 9))
     return ":" not in day and is_time(day, serial=True) and (read_clock(clock) or (1,))[0] == 0
-
-
-def _is_word(cells: list[str]) -> bool:
-    return not re.match(r"[-+.,]?\d", "".join(cells))
 
 
 def _run(cells: list[str], form: re.Pattern[str]) -> dict[int, re.Match[str]]:
@@ -76,7 +75,8 @@ def _clocks(cells: list[str]) -> _Hours | None:
     if len(run := _run(cells, _CLOCK)) < 23:
         return None
     times = [match[1] + (match[2] or "") for match in run.values()]
-    if read_clock(times[-1].lower()) == (0, None):
+    first, before, last = ((read_clock(times[n].lower()) or (1,))[0] for n in (0, -2, -1))
+    if last == 0 < first < before:  # The midnight that closes the day.
         times[-1] = "24:00"
     heading = ["time", f"value{run[min(run)][3] or ''}"]
     return _Hours(list(run), heading, [[time] for time in times], len(times) - 1)

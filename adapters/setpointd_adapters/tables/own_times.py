@@ -54,9 +54,10 @@ def _groups(table: Table) -> list[tuple[list[int], list[int]]]:
         ([n for n in span if n in timed], [n for n in span if n not in timed and table.header[n]])
         for span in (range(*edges) for edges in pairwise([*starts, len(table.header)]))
     ]
-    if len(groups) < 2 or len({(len(own), len(rest)) for own, rest in groups}) > 1:
+    sizes = [(len(own), len(rest)) for own, rest in groups]
+    if len(groups) < 2 or len(set(sizes[:-1])) > 1 or sizes[0][0] != sizes[-1][0]:
         return []
-    if not groups[0][1]:
+    if not 0 < sizes[0][1] <= sizes[-1][1]:  # Remarks may follow the last tag.
         return []
     names = [(table.header[own[-1]], table.header[rest[0]]) for own, rest in groups]
     alike = len({_COUNT.sub("", time) for time, _ in names}) == 1

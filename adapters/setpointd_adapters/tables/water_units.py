@@ -54,6 +54,7 @@ _VOLUMES_L = {spelt: LITRES[name] for spelt, name in _NAMES.items() if name in L
 _VOLUMES_L |= {"igal": 4.54609, "acft": 1_233_481.84, "dm3": 1.0, "megal": 1e6, "kilol": 1e3}
 _VOLUMES_L |= dict.fromkeys(("ccf", "hcf"), 100 * LITRES["ft3"])
 _IN_FULL = {"igpm": "igal/min", "igpd": "igal/d", "cfm": "ft3/min", "tcmd": "1000m3/d"}
+_EVIDENT = ("gpm", "gph", "gpd", "mgd", "cfs", "l/s", "l/h", "m3")
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 _TIMES = {"hundred": 1e2, "thousand": 1e3, "million": 1e6}
 _COMPOUND = re.compile(
@@ -88,6 +89,12 @@ def measure_of(text: str) -> Measure | None:
     return next(map(Measure, same), Measure(usual, size / units[usual]))
 
 
+def evident_measure(text: str) -> Measure | None:
+    """For a text that need not be a unit at all, and may be a place's code such as "CF"."""
+    text = text.strip().lower()
+    return measure_of(text) if len(text) > 3 or text in _EVIDENT else None
+
+
 def measure_within(heading: str) -> Measure | None:
     """The unit that some words of a name give, as in "flow_m3_h" or "FlowGPM"."""
     text = _NEW_WORD.sub(" ", heading[:200]).lower()
@@ -101,7 +108,8 @@ def measure_within(heading: str) -> Measure | None:
             if part[0].isdigit() and not (text[: first.start()].endswith("(") or water_unit(part)):
                 continue
             found = measure_of(part)
-            if found and (found.unit in LPS or _STATISTIC.fullmatch(text[last.end() :])):
+            evident = found and found.unit in LPS and evident_measure(part)
+            if found and (evident or _STATISTIC.fullmatch(text[last.end() :])):
                 return found
     return None
 

@@ -60,9 +60,10 @@ TIME_ZONE = (
     "time[ _]?zone|zeitzone|tidss?[zs]one?|tijdzone|fuseau horaire|zona horaria|fuso orario"
     "|aikavyöhyke"
 )
-# But not "exported at 12:00 (UTC)", which says nothing about the rows.
+# But not "exported at 12:00 (UTC)" or "hours in Mountain zone", which name no clock of the rows.
 _IN_A_TITLE = re.compile(
     rf"(?:{TIME_ZONE}|(?:times?|stamps?|hours?|ending|zeiten) (?:(?:are |is |sind )?in|are)\b)"
+    r"(?! (?:eastern|central|mountain|pacific) (?!time|standard|prevailing|daylight|europe))"
     r"\W{0,3}((?:\S+ ?){1,3})|^\D*\(((?:utc|gmt|cet)[^)]*)\)"
 )
 

@@ -30,6 +30,7 @@ from setpointd_adapters.tables.water_units import (
     LITRES,
     LPS,
     Measure,
+    evident_measure,
     measure_of,
     measure_within,
     water_unit,
@@ -184,7 +185,7 @@ def _settled_unit(
             f"{path}: the header says {said}, but {key} is {spelling.unit}; correct or remove it."
         )
     if not (stated or given or written):
-        titled = {measure_of(text.strip()) for text in _IN_A_TITLE.findall(table.titles)} - {None}
+        titled = set(map(evident_measure, _IN_A_TITLE.findall(table.titles))) - {None}
         stated = titled.pop() if len(titled) == 1 else None
     if not (stated or given) and spelling.key_prefix == "demand." and _NO_FLOW.fullmatch(written):
         raise UserError(

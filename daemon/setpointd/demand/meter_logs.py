@@ -27,7 +27,8 @@ def is_on_change(times_s: Floats) -> bool:
     steps_s = steps_s[steps_s <= _DAY_S]
     if not steps_s.size:
         return False
-    long = steps_s > 1.5 * np.quantile(steps_s, 0.25, method="lower")
+    short_s = np.quantile(steps_s, 0.25, method="lower")
+    long = steps_s > short_s + min(short_s / 2, _HOUR_S)
     turns = np.count_nonzero(np.diff(long))
     return bool(turns >= max(3, len(long) / 100) and steps_s[long].sum() > steps_s.sum() / 3)
 

@@ -82,6 +82,21 @@ def test_one_day_has_its_date_in_a_title_and_a_row_for_each_node(tmp_path):
     )
 
 
+def test_the_date_may_stand_last(tmp_path):
+    starts = instants("2025-06-14", BERLIN.key)
+    header = ",".join(map(str, range(1, 25))) + ",Date"
+    assert prices(write(tmp_path / "p.csv", header, "{v},{at:%F}", starts, width=24)) == right(
+        starts
+    )
+
+
+def test_a_midnight_that_stands_last_of_falling_hours_begins_its_day(tmp_path):
+    starts = instants("2025-06-14", BERLIN.key)
+    header = "Date," + ",".join(f"{n}:00" for n in range(23, -1, -1))
+    path = write(tmp_path / "p.csv", header, "{at:%F},{v}", starts[::-1], width=24)
+    assert prices(path) == right(starts)
+
+
 def test_half_a_day_of_half_hours_is_not_a_day_of_hours(tmp_path):
     starts = instants("2025-06-14", BERLIN.key, days=1, minutes=30)[:24]
     header = "Date," + ",".join(map(str, range(1, 49)))

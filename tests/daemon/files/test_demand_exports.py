@@ -70,6 +70,8 @@ def read(tmp_path):
         ("Year,Month,Day,Hour,flow", "{at:%Y,%m,%d,%H},{v}", None),
         ("H Time;H ValueY;Q Time;Q ValueY", f"{{end:%F %T}};4;{T};{{v}}", "Q ValueY"),
         ("Time,H,Time.1,Q", f"{{end:%F %T}},4,{T},{{v}}", "Q"),
+        ("Time,H,Time,Q,Note", f"{{end:%F %T}},4,{T},{{v}},x", "Q"),
+        ("Year,Month,Day,Hour,flow\nTotal,1,1,1,1", "{at:%Y,%m,%d,%H},{v}", None),
         ("Time,H,Time,Q", "{end_s},4,{s},{v}", "Q"),
         ("H,Value,Q,Value", f"{{end:%F %T}},4,{T},{{v}}", "Q"),
         ("H,,Q,\nTime,Value,Time,Value", f"{{end:%F %T}},4,{T},{{v}}", "Q"),
@@ -107,6 +109,9 @@ def test_the_flow_is_found_among_tags_clocks_and_units(read, header, row, column
         ("time,FlowGPM", "", 15.850323),
         ("time,Pump_100_gpm_avg", "", 15.850323),
         ("time,M3 inlet", "", 1),
+        ("time,CMS inlet", "", 1),
+        ("Zone (ML)\ntime,flow", "", 1),
+        ("time,flow,site", ",Gal", 1),
         ("Units: gpm\ntime,value", "", 15.850323),
         ("time,value,EU", ",m3/h", 3.6),
         ("time,value,unit_of_measurement", ",m³", 3.6),
@@ -286,6 +291,12 @@ def test_a_log_of_nothing_but_steps_is_one_on_change(read):
     starts = [at for at in HOURS if at.hour in (0, 6)]
     found = read("time,flow", T + ",{v}", starts=starts)
     np.testing.assert_allclose(found[:48], ([10] * 6 + [30] * 18) * 2)
+
+
+def test_a_pump_s_long_runs_and_rests_are_a_log_on_change(read):
+    starts = [at for at in HOURS if at.hour in (0, 10)]
+    found = read("time,flow", T + ",{v}", lambda at: 5 * at.hour, starts)
+    np.testing.assert_allclose(found[:48], ([0] * 10 + [50] * 14) * 2)
 
 
 def test_an_outage_in_a_log_at_a_fixed_rate_stays_a_gap(read):

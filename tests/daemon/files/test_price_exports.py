@@ -154,6 +154,9 @@ SHAPES = {
     "a date in parts": Shape("Year,Month,Day,Hour,price", "{at:%Y,%-m,%-d},{n},{v}"),
     "a date in parts, day first": Shape("Tag;Monat;Jahr;Stunde;Preis", "{at:%d;%b;%y;%-H};{v}"),
     "a date in parts, and a time": Shape("År;Månad;Dag;Tid;Pris", "{at:%Y;%m;%d;%T};{v}"),
+    "a date in parts, in UTC": Shape(
+        "Delivery Year (UTC),Delivery Month,Delivery Day,Hour,price", "{utc:%Y,%m,%d,%H},{v}"
+    ),
     "a time in parts": Shape("YY,MM,DD,hh (UTC),mm,price", "{utc:%Y,%m,%d,%H,%M},{v}", minutes=15),
     "hours and minutes": Shape("Date,Hour,Minute,price", "{at:%F,%-H,%-M},{v}", minutes=15),
     "parts beside a whole time": Shape("year,month,day,time,price", "{utc:%Y,%m,%d},{at:ISO},{v}"),
@@ -184,6 +187,7 @@ def test_each_price_keeps_its_interval_also_as_the_clocks_change(tmp_path, name,
         ("at", "time (UTC+1/+2)|Time (CET (UTC+1) / CEST (UTC+2))|Local time (not UTC)"),
         ("at", "Time zone: (UTC+01:00) Amsterdam\ntime|Time zone: Central European Time\ntime"),
         ("at", "Exported at 12:00 (UTC)\ntime|24 hours ending 17 June\ntime"),
+        ("at", "Hours in Mountain zone\ntime"),
     ],
 )
 def test_a_heading_or_a_title_names_the_clock_or_the_edge(tmp_path, time, headings):

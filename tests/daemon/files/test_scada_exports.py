@@ -87,7 +87,7 @@ def test_tags_that_each_have_their_own_column_of_times_are_not_mixed(read):
     np.testing.assert_equal(found.columns[LEVEL], [*levels, np.nan])
     np.testing.assert_equal(found.columns[FLOW], [np.nan, *flows])
     with pytest.raises(UserError, match="times of its own"):
-        read("LT1 Time,LT1,FT1 Time,FT1,Note", row + ",x", TAGS, HOURS[:20])
+        read("LT1 Time,LT1,Note,FT1 Time,FT1", row.replace(",{end", ",x,{end"), TAGS, HOURS[:20])
 
 
 def test_one_tag_s_columns_may_end_before_another_s(read):
