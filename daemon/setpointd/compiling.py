@@ -3,14 +3,18 @@
 import hashlib
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from setpointd.cache_folder import user_cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# Kernels allocate nothing. Without numba's runtime, threads do not fight over reference counts.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def _cache_folder() -> str:
@@ -29,32 +33,24 @@ CACHE_FOLDER = _cache_folder()
 
 
 def kernel(function: _Function) -> _Function:
-    """Compiles a function that runs outside Python's lock and allocates nothing.
-
-    Without numba's runtime, threads do not fight over the reference counts of shared arrays.
-    """
-    return _compile(function)
-
-
-def inlined(function: _Function) -> _Function:
-    """A part of a kernel that is too small to be worth a call."""
-    return _compile(function, forceinline=True)
-
-
-def _compile(function: _Function, **extra: bool) -> _Function:
+    """Compiles a function that Python calls. It runs outside Python's lock."""
     config: Any = numba.config
-    njit: Any = numba.njit
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False, **extra}
+    njit: Any = partial(numba.njit, nogil=True, **_OPTIONS)
     theirs, config.CACHE_DIR = config.CACHE_DIR, CACHE_FOLDER
     try:
-        return cast(_Function, njit(cache=True, **options)(function))
+        return cast(_Function, njit(cache=True)(function))
     except RuntimeError:  # Nowhere to write a cache: compile at each start.
-        return cast(_Function, njit(**options)(function))
+        return cast(_Function, njit()(function))
     finally:
         config.CACHE_DIR = theirs
 
 
-@inlined
-def as_variable(constant: int) -> int:
-    """numba compiles a function anew for each constant that it is called with. This hides one."""
-    return constant + 0
+def routine(function: _Function, **extra: bool) -> _Function:
+    """A part of a kernel. It gets no entry for Python, which would take long to compile."""
+    register: Any = register_jitable
+    return cast(_Function, register(**_OPTIONS, **extra)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A routine that is too small to be worth a call."""
+    return routine(function, forceinline=True)

@@ -7,7 +7,7 @@ trials are plainly worse after the first run or three, and are dropped there.
 import math
 
 from setpointd.array_types import Floats
-from setpointd.compiling import as_variable, inlined, kernel
+from setpointd.compiling import inlined, kernel
 from setpointd.planning.kernels.arrays import Bounds, Network, Rules, Timeline
 from setpointd.planning.kernels.chain_state import BEST, CURRENT, TRIAL, Chain, copy, pick, uniform
 from setpointd.planning.kernels.curve_moves import move_curve, move_offsets
@@ -58,7 +58,7 @@ def anneal(
     for step in range(max(steps, 0) + 1):
         temperature *= cooling
         copy(genes[CURRENT], trial)
-        first, reshaped, trial_squeeze = as_variable(0), steps >= 0, squeeze
+        first, reshaped, trial_squeeze = 0, steps >= 0, squeeze
         if step:
             first, reshaped = _move(timeline, bounds, chain)
             if first == last:
@@ -76,7 +76,7 @@ def anneal(
         for draw in range(runs):
             own, day = states[TRIAL, draw], chain.draws[draw]
             copy(states[CURRENT, draw, first], own[first])
-            most = as_variable(DRAW_STRIDE) if draw else stride
+            most = DRAW_STRIDE if draw else stride
             run(network, timeline, bounds, rules, trial, own, first, last, most, day, work)
             if not draw:
                 violation += violation_of(rules, own[last])

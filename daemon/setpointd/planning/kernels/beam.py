@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from setpointd.array_types import Floats, Ints
-from setpointd.compiling import as_variable, inlined, kernel
+from setpointd.compiling import inlined, kernel
 from setpointd.planning.kernels import arrays as a
 from setpointd.planning.kernels.arrays import Bounds, Network, Rules, Timeline
 from setpointd.planning.kernels.chain_state import CURRENT, TRIAL, Chain, copy, pick, uniform
@@ -46,7 +46,7 @@ def draw(
     copy(chain.genes[CURRENT], beam.genes[0, 0])
     copy(chain.states[CURRENT, 0, 0], beam.states[0, 0])
     thrift = 0.004 * uniform(chain.random) ** 2 * rules.scale
-    members, first, day = 1, as_variable(0), chain.draws[0]
+    members, first, day = 1, 0, chain.draws[0]
     for knot in range(1, len(timeline.knot_slot)):
         last, slot, side = first, timeline.knot_slot[knot], (knot - 1) % 2
         while last < len(timeline.knot) and timeline.knot[last] < knot:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from setpointd.array_types import Floats
-from setpointd.compiling import kernel
+from setpointd.compiling import routine
 from setpointd.planning.kernels import arrays as a
 from setpointd.planning.kernels.arrays import Bounds, Timeline
 from setpointd.planning.kernels.chain_state import (
@@ -20,7 +20,7 @@ from setpointd.planning.kernels.chain_state import (
 from setpointd.planning.kernels.project import place
 
 
-@kernel
+@routine
 def move_curve(timeline: Timeline, bounds: Bounds, chain: Chain, tank: int) -> int:
     """Changes some knots of one tank, and returns the first segment that this bears on."""
     genes, random, slots = chain.genes[TRIAL], chain.random, len(bounds.leader)
@@ -60,7 +60,7 @@ def move_curve(timeline: Timeline, bounds: Bounds, chain: Chain, tank: int) -> i
     return first
 
 
-@kernel
+@routine
 def move_offsets(bounds: Bounds, genes: Floats, random: Random, pump: int) -> None:
     pumps = len(bounds.tank)
     other, kind = pick(random, pumps), uniform(random)

@@ -5,7 +5,7 @@ from setpointd.compiling import inlined
 from setpointd.planning.kernels import arrays as a
 from setpointd.planning.kernels.arrays import Rules, Timeline
 
-_SAME_PEAK = 1.02  # A pump's power varies by about this much with the level and the demand.
+SAME_POWER = 1.02  # A pump's power varies by about this much with the level and the demand.
 
 
 @inlined
@@ -50,6 +50,6 @@ def unplanned_peaks_cost(rules: Rules, state: Floats, expected: Floats) -> float
     cost = 0.0
     for charge in range(len(rules.peaks)):
         at, prices = peak_cells(state, charge) + a.PEAK_KW, rules.peaks[charge]
-        over_kw = state[at] - _SAME_PEAK * max(expected[at], prices[a.FREE_KW])
+        over_kw = state[at] - SAME_POWER * max(expected[at], prices[a.FREE_KW])
         cost += max(over_kw, 0.0) * prices[a.PER_KW]
     return cost

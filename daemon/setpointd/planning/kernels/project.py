@@ -3,12 +3,12 @@
 import math
 
 from setpointd.array_types import Floats
-from setpointd.compiling import inlined, kernel
+from setpointd.compiling import inlined, kernel, routine
 from setpointd.planning.kernels import arrays as a
 from setpointd.planning.kernels.arrays import Bounds
 
 
-@kernel
+@routine
 def measure_bounds(bounds: Bounds, genes: Floats, bounds_m: Floats, work: Floats) -> None:
     """Fills `bounds_m[side, tank, slot]` with the lowest and highest set-point that is safe."""
     pumps, offsets = len(bounds.tank), bounds.floor_m.size

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from setpointd.array_types import Floats, Ints
-from setpointd.compiling import as_variable, kernel
+from setpointd.compiling import kernel, routine
 from setpointd.planning.kernels import arrays as a
 from setpointd.planning.kernels.arrays import Bounds, Network, Rules, Timeline
 from setpointd.planning.kernels.chain_state import copy
@@ -36,7 +36,7 @@ def spread(
     work: Floats,
 ) -> None:
     """Moves each state of the cloud through one segment, under its own demand."""
-    stride = as_variable(_STRIDE)
+    stride = _STRIDE
     for member in range(len(cloud)):
         copy(cloud[member], states[segment])
         draw[segment, a.DEMAND] = demands[member]
@@ -56,7 +56,7 @@ def spread(
         copy(states[segment + 1], cloud[member])
 
 
-@kernel
+@routine
 def scenario_violation(
     network: Network,
     scenarios: Scenarios,
@@ -68,7 +68,7 @@ def scenario_violation(
 ) -> float:
     """How far the levels pass their limits, in operating ranges. `states[0]` is the start."""
     violation, timeline = 0.0, scenarios.timeline
-    start, stride = as_variable(0), as_variable(_STRIDE)
+    start, stride = 0, _STRIDE
     for scenario in range(len(scenarios.lengths)):
         last, draw = scenarios.lengths[scenario], scenarios.draws[scenario]
         run(network, timeline, bounds, rules, genes, states, start, last, stride, draw, work)

@@ -3,7 +3,7 @@
 import math
 
 from setpointd.array_types import Floats
-from setpointd.compiling import inlined, kernel
+from setpointd.compiling import inlined, routine
 from setpointd.planning.kernels import arrays as a
 from setpointd.planning.kernels.arrays import Bounds, Network, Rules, Timeline
 from setpointd.planning.kernels.metering import meter
@@ -16,7 +16,7 @@ _VIOLATION_MARGIN = 0.0005
 _RECOVERY_PER_SCAN = 0.5  # Of a day's cost, for a whole range outside: water before money.
 
 
-@kernel
+@routine
 def run(
     network: Network,
     timeline: Timeline,

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from setpointd.array_types import Floats
-from setpointd.compiling import inlined, kernel
+from setpointd.compiling import inlined, routine
 from setpointd.planning.kernels import arrays as a
 from setpointd.planning.kernels.arrays import Bounds, Timeline
 from setpointd.planning.kernels.chain_state import (
@@ -33,7 +33,7 @@ _LONGEST_SHIFT = 180.0  # Scans.
 _TOGETHER = 8  # Scans within which the steps of a tank's duties are one change of mind.
 
 
-@kernel
+@routine
 def move_steps(timeline: Timeline, bounds: Bounds, chain: Chain, duty: int) -> None:
     genes, random = chain.genes[CURRENT], chain.random
     step, kind = pick(random, count_steps(bounds, genes, duty)), uniform(random)
@@ -53,7 +53,7 @@ def move_steps(timeline: Timeline, bounds: Bounds, chain: Chain, duty: int) -> N
     confine_steps(bounds, chain.genes[TRIAL], duty)
 
 
-@kernel
+@routine
 def _shift(timeline: Timeline, bounds: Bounds, chain: Chain, duty: int, step: int) -> None:
     genes, random = chain.genes[CURRENT], chain.random
     scan, style = genes[gene_of(bounds, duty, step)], uniform(random)
@@ -72,7 +72,7 @@ def _shift(timeline: Timeline, bounds: Bounds, chain: Chain, duty: int, step: in
         _make_up(bounds, chain, duty, -scans if _rises(bounds, genes, duty, step) else scans)
 
 
-@kernel
+@routine
 def _make_up(bounds: Bounds, chain: Chain, duty: int, gained: float) -> None:
     """What is pumped more at one time must be pumped less at another. `gained` is in scans."""
     genes, random = chain.genes[CURRENT], chain.random
@@ -85,7 +85,7 @@ def _make_up(bounds: Bounds, chain: Chain, duty: int, gained: float) -> None:
         confine_steps(bounds, chain.genes[TRIAL], other)
 
 
-@kernel
+@routine
 def _delay(bounds: Bounds, chain: Chain, duty: int, step: int, scans: float) -> None:
     genes = chain.genes[CURRENT]
     scan = genes[gene_of(bounds, duty, step)]
@@ -94,7 +94,7 @@ def _delay(bounds: Bounds, chain: Chain, duty: int, step: int, scans: float) -> 
     hold(bounds, chain.genes[TRIAL], duty, span, pair_m)
 
 
-@kernel
+@routine
 def _move_levels(timeline: Timeline, bounds: Bounds, chain: Chain, duty: int, step: int) -> None:
     genes, random, tank = chain.genes[CURRENT], chain.random, bounds.tank[duty]
     begin, end = _span(bounds, genes, duty, step)
@@ -126,7 +126,7 @@ def _move_levels(timeline: Timeline, bounds: Bounds, chain: Chain, duty: int, st
     )
 
 
-@kernel
+@routine
 def _remove(bounds: Bounds, chain: Chain, duty: int, step: int) -> None:
     """A step takes the pair of the one before or after it, and so may the next."""
     genes, random = chain.genes[CURRENT], chain.random
@@ -144,7 +144,7 @@ def _remove(bounds: Bounds, chain: Chain, duty: int, step: int) -> None:
     hold(bounds, chain.genes[TRIAL], duty, (begin, end), pair_m)
 
 
-@kernel
+@routine
 def _hand_over(bounds: Bounds, chain: Chain, duty: int, step: int) -> None:
     """Two duties exchange their pairs for as long as a step lasts."""
     genes, other = chain.genes[CURRENT], _any_duty_beside(bounds, chain.random, duty)
@@ -161,7 +161,7 @@ def _hand_over(bounds: Bounds, chain: Chain, duty: int, step: int) -> None:
     confine_steps(bounds, chain.genes[TRIAL], other)
 
 
-@kernel
+@routine
 def _insert(timeline: Timeline, bounds: Bounds, chain: Chain, duty: int) -> None:
     """A window in which the duty pumps, or rests."""
     random, tank = chain.random, bounds.tank[duty]

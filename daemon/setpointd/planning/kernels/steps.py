@@ -1,7 +1,7 @@
 """A duty's steps under `levels`: reading and writing them, and keeping them within bounds."""
 
 from setpointd.array_types import Floats, Ints
-from setpointd.compiling import inlined, kernel
+from setpointd.compiling import inlined, routine
 from setpointd.planning.kernels import arrays as a
 from setpointd.planning.kernels.arrays import Bounds
 from setpointd.planning.kernels.project import snap
@@ -44,7 +44,7 @@ def count_changes(bounds: Bounds, genes: Floats, duty: int) -> int:
     return count_steps(bounds, genes, duty) - (0 if apart_m > _SAME_M else 1)
 
 
-@kernel
+@routine
 def first_difference(bounds: Bounds, genes: Floats, others: Floats) -> float:
     """The first scan at which some duty has another pair, or NEVER."""
     scan = a.NEVER
@@ -57,7 +57,7 @@ def first_difference(bounds: Bounds, genes: Floats, others: Floats) -> float:
     return scan
 
 
-@kernel
+@routine
 def hold(
     bounds: Bounds, genes: Floats, duty: int, span: tuple[float, float], pair_m: tuple[float, float]
 ) -> None:
@@ -74,7 +74,7 @@ def hold(
     _merge(bounds, genes, duty)
 
 
-@kernel
+@routine
 def confine_steps(bounds: Bounds, genes: Floats, moved: int) -> None:
     """Into the rotation's order, the allowed range and the PLC's grid of values.
 
@@ -92,7 +92,7 @@ def confine_steps(bounds: Bounds, genes: Floats, moved: int) -> None:
             _merge(bounds, genes, duty)
 
 
-@kernel
+@routine
 def _give_way(bounds: Bounds, genes: Floats, duty: int, other: int, upward: float) -> None:
     """Moves whole steps, so that it costs no change."""
     own, its = gene_of(bounds, duty, 0), gene_of(bounds, other, 0)
@@ -106,7 +106,7 @@ def _give_way(bounds: Bounds, genes: Floats, duty: int, other: int, upward: floa
         its += row if its_end <= own_end else 0
 
 
-@kernel
+@routine
 def _clip(bounds: Bounds, genes: Floats, duty: int) -> None:
     pairs, tank = bounds.pairs, bounds.tank[duty]
     step_m, deadband_m = bounds.step_m[tank], pairs.deadband_m[tank]
@@ -130,7 +130,7 @@ def _clip(bounds: Bounds, genes: Floats, duty: int) -> None:
             step += 1
 
 
-@kernel
+@routine
 def _split(bounds: Bounds, genes: Floats, duty: int, scan: float) -> None:
     """Makes a step begin at that scan, if it is within the day and the genome has room."""
     step, count = (
@@ -147,7 +147,7 @@ def _split(bounds: Bounds, genes: Floats, duty: int, scan: float) -> None:
     genes[gene_of(bounds, duty, step + 1)] = scan
 
 
-@kernel
+@routine
 def _merge(bounds: Bounds, genes: Floats, duty: int) -> None:
     """Drops the steps that change nothing."""
     kept, count = 1, count_steps(bounds, genes, duty)

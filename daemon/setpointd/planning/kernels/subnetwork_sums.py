@@ -1,14 +1,14 @@
 """Adds up the subnetworks' tables for one instant."""
 
 from setpointd.array_types import Floats
-from setpointd.compiling import kernel
+from setpointd.compiling import routine
 from setpointd.planning.kernels import arrays as a
 from setpointd.planning.kernels.arrays import Bounds, Network
 
 LONGEST_STEP = 20  # Scans. The effect of the levels is not followed within a step.
 
 
-@kernel
+@routine
 def add_up(
     network: Network, bounds: Bounds, genes: Floats, state: Floats, period: int, work: Floats
 ) -> None:
@@ -41,7 +41,7 @@ def add_up(
     work[a.NOW, tanks], work[a.NOW, tanks + 1] = power_kw, violation
 
 
-@kernel
+@routine
 def _find_rows(
     network: Network, bounds: Bounds, genes: Floats, state: Floats, work: Floats
 ) -> None:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from setpointd.array_types import Bools, Floats, Ints
+from setpointd.planning.kernels.metering import SAME_POWER
 from setpointd.planning.segments import segments_of
 from setpointd.planning.surrogate.fit import Surrogate
 from setpointd.planning.surrogate.response_table import POWER, VIOLATION
 
 _STEP = 10  # Scans.
-_SAME_POWER = 1.02  # A pump's power varies by about this much with the level and the demand.
 
 
 def meter_shares(surrogate: Surrogate) -> Floats:
@@ -28,7 +28,7 @@ def excess_costs(surrogate: Surrogate, scans: Ints) -> Floats:
     verifier, power_kw = surrogate.verifier, _at_centre(surrogate, scans)[:, :, POWER]
     costs = np.zeros(power_kw.shape)
     for price in verifier.bill.peak_prices:
-        room_kw = _SAME_POWER * price.room_kw(verifier.problem.horizon.scans)[scans, None]
+        room_kw = SAME_POWER * price.room_kw(verifier.problem.horizon.scans)[scans, None]
         own_kw = power_kw * _shares(surrogate, price.peak.index)
         costs += price.planned_per_kw * (own_kw - room_kw).clip(0)
     return costs
