@@ -105,9 +105,7 @@ def _lines(
             level = f"{found.sample.levels_m[tank.id]:.2f} m at {when(found.sample.at)}"
             yield line("level", f"{named('tank', tank.id)} {level} ({limits})")
         for duty in duty_levels(tank, found, now):
-            # With no daemon running, the last reading may be of what `restore` has since replaced.
-            replaced = duty.held and found.restored_at and duty.held.time < found.restored_at
-            yield line("pair", _pair(site, replace(duty, held=None) if replaced else duty))
+            yield line("pair", _pair(site, duty))
     if site.pressure_zone and found.sample:
         seen = zone_reading(site.pressure_zone, found.sample.meters)
         if seen.known:

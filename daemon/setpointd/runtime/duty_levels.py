@@ -36,8 +36,10 @@ def duty_levels(tank: TankSection, status: Status, now: datetime) -> list[DutyLe
     if tank.control != "levels":
         return []
     held = {}
-    if status.sample and now - status.sample.at < SILENT_AFTER:
-        held = {duty: LevelStep(status.sample.at, *m) for duty, m in status.held_levels_m.items()}
+    if status.sample and now - (read_at := status.sample.at) < SILENT_AFTER:
+        # With no daemon running, the last reading may be of what `restore` has since replaced.
+        fresh = {} if status.restored_at and read_at < status.restored_at else status.held_levels_m
+        held = {duty: LevelStep(read_at, *m) for duty, m in fresh.items()}
     planned, changes = {}, {}
     if status.in_force and now < status.in_force.plan.horizon.end:
         for duty in (p for t in status.in_force.plan.steered for p in t.pumps if p.levels):
