@@ -5,6 +5,7 @@ from datetime import datetime
 
 from setpointd.planning.horizon import Horizon
 
+_NIL = 0.005  # A bill that shows as 0.00.
 BEST_EFFORT = "best effort"  # The `method` of a plan for a day on which none keeps every limit.
 ONLY_VALVES = (
     "Only valves are steered, and they draw no power, so a plan keeps the limits but saves "
@@ -221,7 +222,7 @@ class Plan:
     @property
     def saving(self) -> float | None:
         """The share of today's practice's bill that is saved; None where that bill is nil."""
-        if abs(self.baseline.bill) < 1e-9:
+        if abs(self.baseline.bill) < _NIL:
             return None
         return (self.baseline.bill - self.totals.bill) / abs(self.baseline.bill)
 

@@ -43,6 +43,7 @@ NO_SAFE_PLAN = (
     "worse than today's practice in EPANET."
 )
 _RANGE_SCANS = 5
+_NOTEWORTHY_SHARE = 0.005
 _IN_EPANET = (
     "The response table does not hold for this model, so each candidate was run in EPANET. "
     "Far fewer were tried, and the plan may be some way from the cheapest."
@@ -105,6 +106,15 @@ def _is_exhausted(verifier: Verifier, evaluator: Evaluator | None, acceptance: A
     return bool(evaluator and verifier.proven and evaluator.sees(acceptance.verdicts))
 
 
+def _why_dearer(plan: Plan, acceptance: Acceptance) -> list[str]:
+    if plan.totals.bill <= plan.baseline.bill + _NOTEWORTHY_SHARE * abs(plan.baseline.bill):
+        return []
+    if not (breaches := acceptance.todays_breaches):
+        return []
+    worst = max(breaches, key=lambda breach: breach.severity).describe(plan.horizon)
+    return [f"It costs more than today's practice, whose levels do not pass the check ({worst})."]
+
+
 def verify(
     problem: Problem, settings: ControlSettings, method: str, *, force: bool = False
 ) -> Plan:
@@ -160,7 +170,7 @@ def _plan(
         plan = assemble(verifier, best, None, method, seed)
         notes = [_IN_EPANET] * (method == "hourly" and len(problem.tank_ids) == 1)
         notes += [_EXTREMES_ONLY] * bool(acceptance.week and problem.uncertainty)
-        return replace(plan, notes=(*plan.notes, *notes))
+        return replace(plan, notes=(*plan.notes, *notes, *_why_dearer(plan, acceptance)))
     reached = None
     if problem.uncertainty:
         day = evaluator.timeline_over([problem], _RANGE_SCANS)

@@ -41,6 +41,7 @@ class Acceptance:
         self._premiums: dict[tuple[bytes, ...], float] = {}
         self.week = None if verifier.proven else UnattendedWeek(verifier)
         self.verdicts: list[Verdict] = []
+        self.todays_breaches: tuple[Finding, ...] = ()  # As far as `consider_baseline` looked.
 
     def consider(self, candidates: Sequence[ControlSettings]) -> list[Verdict]:
         self._verifier.start_baseline()
@@ -59,12 +60,14 @@ class Acceptance:
         As in any plan, a spare pump then starts near the minimum at the latest.
         """
         baseline = self._verifier.baseline_verdict()
+        self.todays_breaches = baseline.breaches
         if baseline.breaches or (self.passed and self._saves(self.best(), baseline)):
             return
         found = self.best() if self.passed else None
         (checked,) = self.consider(
             [with_no_pump_withheld(self._verifier.problem, baseline.settings)]
         )
+        self.todays_breaches = checked.breaches
         if not checked.breaches and not (found and self._saves(found, checked)):
             self.verdicts = [checked]
 
