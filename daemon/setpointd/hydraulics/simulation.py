@@ -177,7 +177,7 @@ class _Run:
         solver, first = self.solver, self.scan
         self._solve()
         left_s = SCAN_S * (self._quiet_scans(stride) if stride > 1 else 1)
-        elapsed_s, energy_kwh = 0, np.zeros(len(self.on))
+        elapsed_s, energy_kwh, first_event = 0, np.zeros(len(self.on)), None
         while True:
             powers_kw, flow_lps = solver.powers_kw(), solver.pumped_lps()
             taken_s = solver.step(left_s)
@@ -188,6 +188,7 @@ class _Run:
             left_s = -elapsed_s % SCAN_S
             if not left_s:
                 break
+            first_event = first_event or (elapsed_s, solver.levels_m())
             self._solve()
         count = elapsed_s // SCAN_S
         self.scan = last = first + count
@@ -195,7 +196,9 @@ class _Run:
         self.energy_kwh[first:last] = energy_kwh / count
         self.levels_m[last] = solver.levels_m()
         if count > 1:
-            rise_m = (self.levels_m[last] - self.levels_m[first]) / count
+            # The flows hold until the model's first event, which lies in the last scan.
+            until_s, reached_m = first_event or (elapsed_s, self.levels_m[last])
+            rise_m = (reached_m - self.levels_m[first]) / (until_s / SCAN_S)
             self.levels_m[first:last] = self.levels_m[first] + np.arange(count)[:, None] * rise_m
 
     def _solve(self) -> None:

@@ -36,11 +36,22 @@ class Switches:
     controls: dict[int, Control]  # Those behind the links' trips, by EPANET's index.
 
     @property
+    def bits(self) -> int:
+        return len(self.links) + len(self.brimming)
+
+    @property
     def count(self) -> int:
-        return 1 << (len(self.links) + len(self.brimming))
+        return 1 << self.bits
 
     def full_tanks(self, bits: int) -> list[int]:
         return [t for n, t in enumerate(self.brimming, len(self.links)) if bits >> n & 1]
+
+    def with_full_tanks(self, solver: Solver, bits: int, levels_m: Floats) -> Floats:
+        """The same levels, [..., tank], but at the top for each tank that `bits` says is full."""
+        levels_m = levels_m.copy()
+        for tank in self.full_tanks(bits):
+            levels_m[..., tank] = solver.tanks[tank].highest_m
+        return levels_m
 
     def along(self, levels_m: Floats) -> Ints:
         """The bits at each row of levels."""

@@ -148,9 +148,7 @@ class _Sampler:
     ) -> None:
         self._solver, self._grid, self._violation, self._speeds = solver, grid, violation, speeds
         levels_m = grid.centre_m + grid.points * grid.half_m
-        for tank in grid.switches.full_tanks(bits):
-            levels_m[:, tank] = solver.tanks[tank].highest_m
-        self._levels_m = levels_m.tolist()
+        self._levels_m = grid.switches.with_full_tanks(solver, bits, levels_m).tolist()
         self._warm = False
 
     def cells(self, fit: Floats) -> Floats:

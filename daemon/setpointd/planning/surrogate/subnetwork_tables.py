@@ -28,6 +28,7 @@ _LONGEST_BLOCK_HOURS = 6
 _OFF_THE_END_M = 0.03  # EPANET cuts off a tank that is full or empty.
 _PROBE = 0.12  # Of a tank's depth: the step over which the effect of its level is measured.
 _PROBE_DEMAND = 0.1
+_NEARLY_FULL = 0.15  # Of its depth. A tank that comes so near its top today may fill up and shut.
 _QUICKEST_SCANS = 25  # Tanks that even out sooner than this are slowed, or a run would oscillate.
 _ALIKE = 0.97  # The cosine above which two violations tell the same.
 
@@ -104,7 +105,10 @@ class SubnetworkTables:
 
     def _subnetworks(self, solver: Solver) -> Subnetworks:
         verifier, period = self.verifier, self._segments.periods[0]
-        levels_m, switches = self._ends_m.mean(axis=0).tolist(), find_switches(solver, [])
+        room_m = self._ends_m[1] - verifier.coarse_baseline.levels_m.max(axis=0)
+        nearly_full = np.flatnonzero(room_m < _NEARLY_FULL * np.ptp(self._ends_m, axis=0)).tolist()
+        brimming = [tank for tank in nearly_full if tank not in verifier.problem.steered]
+        levels_m, switches = self._ends_m.mean(axis=0).tolist(), find_switches(solver, brimming)
         return find_subnetworks(solver, verifier.combinations, switches, period, levels_m)
 
     def rows_along(self, trace: Trace, speed: Floats) -> Ints:
@@ -150,7 +154,9 @@ class SubnetworkTables:
                 self._segments.periods[period].scaled(demand),
                 parts.speeds[rows].sum(axis=0),
             )
-            with self.switches.held(solver, int(parts.bits[rows].sum())):
+            bits = int(parts.bits[rows].sum())
+            levels_m = self.switches.with_full_tanks(solver, bits, levels_m)
+            with self.switches.held(solver, bits):
                 warning = solver.snapshot(at, levels_m.tolist(), speeds.tolist(), warm=warm)
             warm, violations = not warning, self.verifier.violations(solver, warning)
             return np.concatenate([solver.rises_m(), violations.clip(FAR_INSIDE, -FAR_INSIDE)])
@@ -175,6 +181,10 @@ class SubnetworkTables:
             )
             slopes[tank] = (sample(usual, high_m) - sample(usual, low_m)) / (high_m - low_m)[tank]
             slopes[tank, :tanks] /= max(_QUICKEST_SCANS * abs(slopes[tank, tank]), 1)
+        for row, bits in enumerate(parts.bits.tolist()):  # The slopes add this to a full tank's.
+            effects[row] -= (
+                self.switches.with_full_tanks(solver, bits, centre_m) - centre_m
+            ) @ slopes[:tanks]
         if problem.uncertainty:
             more = sample(usual, demand=1 + _PROBE_DEMAND) - base
             slopes[tanks] = more * problem.uncertainty / _PROBE_DEMAND

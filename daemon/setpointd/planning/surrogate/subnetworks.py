@@ -23,7 +23,7 @@ _LEAST_FLOW_LPS = 0.01
 
 @dataclass(frozen=True)
 class Subnetworks:
-    """A member is a group of twins or, after those, one of the model's switched links.
+    """A member is a group of twins or, after those, a switched link, or a tank that fills up.
 
     Each subnetwork has a row for each state of its members, and its rows follow each other.
     """
@@ -72,7 +72,7 @@ class Subnetworks:
 
     @cached_property
     def bits(self) -> Ints:
-        """[row]: its own switched links that are open."""
+        """[row]: its own switched links that are open, and its tanks that are full."""
         digits = self.digits[:, len(self.combinations.groups) :]
         return np.asarray(digits @ (1 << np.arange(digits.shape[1])))
 
@@ -84,7 +84,7 @@ class Subnetworks:
             running = (own > 0).sum(axis=1)
             nearest = np.abs(own.max(axis=1)[:, None] - group.speeds).argmin(axis=1)
             digits.append((nearest * len(group.pumps) + running) * (running > 0))
-        digits += [bits >> bit & 1 for bit in range(len(self.switches.links))]
+        digits += [bits >> bit & 1 for bit in range(self.switches.bits)]
         rows = np.tile(self.first_rows[:-1], (len(speeds), 1))
         for (subnetwork, stride), own_digits in zip(self.places, digits, strict=True):
             rows[:, subnetwork] += stride * own_digits
@@ -114,7 +114,7 @@ def find_subnetworks(
 
 
 def _sizes(combinations: PumpCombinations, switches: Switches) -> Ints:
-    sizes = [*(group.size for group in combinations.groups), *[2] * len(switches.links)]
+    sizes = [*(group.size for group in combinations.groups), *[2] * switches.bits]
     return np.array(sizes, dtype=np.int64)
 
 
@@ -127,17 +127,19 @@ def _coupling(
 ) -> Floats:
     """[member, member]: with all of them on, how much one's stop changes the other's flow."""
     every, groups = np.array(combinations.speeds(combinations.count - 1)), combinations.groups
-    all_open = switches.count - 1
+    all_open = (1 << len(switches.links)) - 1
 
     def flows_lps(without: tuple[int, ...] = (), bits: int = all_open) -> Floats:
         speeds = every * ~np.isin(np.arange(len(every)), without)
         with switches.held(solver, bits):
-            solver.snapshot(period, levels_m, speeds.tolist())
-        found = np.array(solver.flows_lps())
+            at_m = switches.with_full_tanks(solver, bits, np.array(levels_m))
+            solver.snapshot(period, at_m.tolist(), speeds.tolist())
+        found, tanks_lps = np.array(solver.flows_lps()), np.abs(solver.inflows_lps())
         links_lps = (abs(solver.project.link(link, Link.FLOW)) for link in switches.links)
-        return np.array([*(found[list(group.pumps)].sum() for group in groups), *links_lps])
+        groups_lps = (found[list(group.pumps)].sum() for group in groups)
+        return np.array([*groups_lps, *links_lps, *tanks_lps[list(switches.brimming)]])
 
-    shut = (flows_lps(bits=all_open - (1 << bit)) for bit in range(len(switches.links)))
+    shut = (flows_lps(bits=all_open ^ (1 << bit)) for bit in range(switches.bits))
     full_lps, rest_lps = flows_lps(), np.array([*(flows_lps(g.pumps) for g in groups), *shut])
     shares = np.abs(rest_lps - full_lps) / np.maximum(rest_lps, full_lps).clip(_LEAST_FLOW_LPS)
     return np.asarray(np.maximum(shares, shares.T))
