@@ -25,6 +25,7 @@ from setpointd.planning.search.kernel_inputs import (
     SLACK_M,
     network_of,
     rules_of,
+    slack_m,
     start_of,
     with_bill,
 )
@@ -73,7 +74,7 @@ class Evaluator:
         verifier = surrogate.verifier
         self.network = network_of(surrogate)
         self.timeline = with_bill(self.timeline_over([verifier.problem]), verifier.bill)._replace(
-            floor_m=verifier.levels.floor_m - SLACK_M,
+            floor_m=verifier.levels.floor_m - slack_m(surrogate),
             ceiling_m=verifier.levels.ceiling_m + SLACK_M,
             aims_m=verifier.levels.aims_m,
         )

@@ -16,6 +16,11 @@ _QUICK_REPLAY_NODES = 200
 _LONG_AGO = -1e9
 
 
+def slack_m(surrogate: Surrogate | SubnetworkTables) -> float:
+    """How far past a limit the search may aim. The subnetworks' errors need all the tolerance."""
+    return SLACK_M if isinstance(surrogate, Surrogate) else 0.0
+
+
 def network_of(surrogate: Surrogate | SubnetworkTables) -> a.Network:
     problem, switches = surrogate.verifier.problem, surrogate.switches
     tanks = [problem.model.tanks[name] for name in problem.tank_ids]
@@ -70,7 +75,7 @@ def _no_ints(shape: int | tuple[int, int]) -> Ints:
 def rules_of(surrogate: Surrogate | SubnetworkTables) -> a.Rules:
     verifier, problem = surrogate.verifier, surrogate.verifier.problem
     # Where a second replay is dear, more of the tolerance is left for the table's error.
-    end_slack_m = 2 * SLACK_M if problem.model.nodes < _QUICK_REPLAY_NODES else SLACK_M
+    end_slack_m = slack_m(surrogate) * (2 if problem.model.nodes < _QUICK_REPLAY_NODES else 1)
     tanks = []
     for index, tank in enumerate(problem.tanks):
         operating_range_m, end_m = (

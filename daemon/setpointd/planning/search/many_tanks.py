@@ -10,6 +10,7 @@ import numpy as np
 
 from setpointd.array_types import Floats
 from setpointd.hydraulics.solver import Solver
+from setpointd.planning.horizon import HOUR
 from setpointd.planning.problem import ControlSettings
 from setpointd.planning.search import memetic, step_seeds
 from setpointd.planning.search.encoding import Genome
@@ -30,6 +31,7 @@ _CHECKS, _CORRECTIONS = 6, 3
 _FEWEST_TRIALS = 400
 # While candidates are only ranked, EPANET solves once a level has moved by this share of its range.
 _MOVE_PER_SOLUTION, _LONGEST_STRIDE = 0.04, 10
+_SHORT_STEP = 4  # Scans.
 _KEPT = 8
 _UNBALANCED = 0.03  # The severity of needing more trials than the model allows.
 # Shares of a day's cost.
@@ -121,7 +123,10 @@ class _Search:
         evaluator = self._evaluator
         evaluator.learn(verdict, caution)
         twice = [evaluator.genome.encode(verdict.settings)] * 2
-        found = memetic.settle(evaluator, twice, max(trials, _FEWEST_TRIALS), self._seeds(2))
+        # A few trials make small moves, which only short steps on the tables can tell apart.
+        scans = _SHORT_STEP if trials < self._trials // 8 else HOUR
+        trials = max(trials // (3 if scans < HOUR else 1), _FEWEST_TRIALS)
+        found = memetic.settle(evaluator, twice, trials, self._seeds(2), scans)
         return self._try([point.genes for point in found], stride)
 
     def _try_week(self, verdict: Verdict) -> None:

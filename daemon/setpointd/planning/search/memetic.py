@@ -79,10 +79,14 @@ def breed_near(
 
 
 def settle(
-    evaluator: Evaluator, generation: Sequence[Floats], steps: int, seeds: Sequence[int]
+    evaluator: Evaluator,
+    generation: Sequence[Floats],
+    steps: int,
+    seeds: Sequence[int],
+    stride: int,
 ) -> list[Candidate]:
     """Descends from each, and returns them in order of merit."""
-    effort = Effort(steps, (1e-6, 1e-7), 3.0, 60, _BREEDING_PAIRS)
+    effort = Effort(steps, (1e-6, 1e-7), 3.0, stride, _BREEDING_PAIRS)
     return finalists([best for _, best in evaluator.improve(generation, effort, seeds)])
 
 
