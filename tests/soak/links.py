@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from setpointd.softplc.quirks import Quirks
 from tests.support.harness import levels_example, modbus_example
 
-# `read_back_s` is scaled like the lag, since the daemon waits it out after each kill.
 _STAGED = """security = "none"
 mode = "staged"
 staging = "nsu=urn:plant;s=Block.{name}"
-read_back_s = 0.25"""
+"""
 _COUNTED_EVERY = 4
 _NOISE_M = 0.02
 

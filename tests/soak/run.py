@@ -176,6 +176,8 @@ def _write_site(folder, prices, influx_url, link):
     file = 'source = "file"\npath = "synthetic-prices.csv"\nunit = "EUR/MWh"'
     text = edited(path.read_text(), {file: service(prices)})
     text = edited(text, {"timeout_s = 1": "timeout_s = 10"})
+    # The daemon waits this out in real time after each kill or refusal, so it is scaled like a lag.
+    text = edited(text, {"connect_wait_s = 0\n": "connect_wait_s = 0\nread_back_s = 0.25\n"})
     text += f'[influx]\nurl = "{influx_url}"\ndatabase = "soak"\ntoken_env = "INFLUX_TOKEN"\n'
     path.write_text(link.wired(edited(text, SPARE_TAG)))
     plcs_own = load_site(path)
