@@ -22,6 +22,7 @@ class Watched:
         site.state_dir.mkdir(parents=True, exist_ok=True)
         self.store = Store(site.state_dir, daemon=True)
         self.supervisor, self.restarts = Supervisor(self.store), False
+        self.clock_error = timedelta(0)  # The daemon's.
         self.found, self.open, self.raised = None, {}, {}
 
     def __enter__(self):
@@ -55,7 +56,7 @@ class Watched:
         levels_m = {c.tag.owner: c.metres for c in cells if c.tag.kind == "level"}
         running = {c.tag.owner: bool(c.value) for c in cells if c.tag.kind == "running"}
         poll = Poll(PlantState(levels_m), held={c.tag: c.value for c in cells if c.tag.is_planned})
-        sample = Sample(self.now, levels_m, running)
+        sample = Sample(self.now + self.clock_error, levels_m, running)
         self.found = found = await self.supervisor.judge(self.site, sample, poll, self.plan)
         self.open = {key: text for key, text in found.alerts.items() if text}
         for name, texts in (

@@ -55,6 +55,7 @@ class PlantPoller:
         except Exception as error:  # Even a bug of ours must not end the other sites' control.
             self.sample, self.filtered, self.error = None, None, error
             self._alerts.set("PLC", error)
+            self.supervisor.missed_a_poll()
             return
         self._alerts.set("PLC", None)
         self.read_at, self.local = now, found.local

@@ -56,7 +56,10 @@ class Supervisor:
         except ValidationError:
             memory = _Memory()
         self._memory = memory
-        self.balance = memory.balance
+        self.balance, self._watched = memory.balance, False
+
+    def missed_a_poll(self) -> None:
+        self._watched = False
 
     async def judge(self, site: Site, sample: Sample, poll: Poll, plan: Plan | None) -> Findings:
         """`plan` is what the PLCs are known to run, if anything."""
@@ -71,7 +74,7 @@ class Supervisor:
                 pumps.begin_day()
         self._forget_levels_read_otherwise(site, minute)
         shown = clock_errors(site, poll.clocks, sample.at)
-        state = self._plc_state(site, sample, poll, plan, shown)
+        state, self._watched = self._plc_state(site, sample, poll, plan, shown), True
         if site.tanks:
             await balance.enter(site, state, self._expectation)
         rejected = {**poll.rejected, **balance.sensor_faults()}
@@ -126,6 +129,7 @@ class Supervisor:
             {name: shown.get(name, each.clock_error) for name, each in pumps.items()},
             plan,
             [pump for each in pumps.values() for pump, on in each.faults.items() if not on],
+            self._watched,
         )
 
     def _judge_pumps(

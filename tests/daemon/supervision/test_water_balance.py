@@ -147,6 +147,18 @@ def test_a_clock_that_is_set_forward_is_no_burst(jump_minutes):
         assert find_loss(past, 0.02, 0.0115) is None
 
 
+@pytest.mark.parametrize("restarts", [False, True], ids=["set", "paused"])
+async def test_a_clock_that_leaps_most_of_a_day_is_doubted_but_a_pause_is_not(site, restarts):
+    with Watched(site, 4) as watched:
+        await noisy(watched, 10)
+        watched.restarts, watched.clock_error = restarts, timedelta(hours=23, minutes=20)
+        await watched.run(1)
+        watched.restarts = False
+
+        # After a pause the clock is believed, and the morning's demand comes too soon for it.
+        assert bool(await watched.run(200, until=BURST)) == restarts
+
+
 def test_a_clock_that_is_set_forward_is_no_stuck_sensor():
     levels_m, rises_m = [4.2095, 4.2113, 4.2104, 4.2122], [0, 0.001, 0.12, 0.121]
 

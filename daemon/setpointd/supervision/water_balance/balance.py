@@ -38,6 +38,7 @@ class PlcState:
     clock_errors: Mapping[str, float] = field(default_factory=dict)  # Minutes ahead, by tank.
     plan: Plan | None = None  # The one that they run, if any.
     failed: Collection[str] = ()  # Pumps that will not start.
+    watched: bool = False  # Whether no poll has been missed since the last state.
 
 
 @dataclass(slots=True)
@@ -55,6 +56,7 @@ class WaterBalance:
         0,
         0,
     )  # The last in our time that none has undone: its size and minute.
+    jump_was_watched: bool = False  # Then it was the clock, and no pause in our polls.
 
     async def enter(self, site: Site, state: PlcState, expectation: Expectation) -> None:
         """Only a minute's first poll counts, unless it had no reading."""
@@ -67,10 +69,10 @@ class WaterBalance:
             for name, tank_level in self.tank_levels.items():
                 tank_level.resume(minute - 1, self._likelier_m(name, state))
             undoes = (
-                minutes * self.jump[0] < 0 and abs(minutes + self.jump[0]) <= _JUMP_SLACK_MINUTES
+                minutes * self.jump[0] < 0 and abs(minutes + self.jump[0]) <= _LONGEST_STEP_MINUTES
             )
             self.jump = (0, 0) if undoes else (minutes, minute)
-            self.running, minutes = {}, 1
+            self.jump_was_watched, self.running, minutes = state.watched, {}, 1
         if not minutes:
             for name in sample.levels_m.keys() & self.tank_levels.keys():
                 self.tank_levels[name].begin(minute, sample.levels_m[name])
@@ -184,14 +186,16 @@ class WaterBalance:
     def _other_times(self, state: PlcState) -> Sequence[int]:
         """By how many minutes the customers' day may be ahead of our clock, if that is in doubt.
 
-        After it was set back, its old time may be the right one. While a PLC disagrees with it,
-        any time may be, since the pumps tell only roughly what the PLC's clock shows.
+        After it was set, its old time may be the right one, and some of the jump may be real time.
+        While a PLC disagrees with it, any time may be, since the pumps tell only roughly what the
+        PLC's clock shows.
         """
         if any(abs(error) > _JUMP_SLACK_MINUTES for error in state.clock_errors.values()):
             return range(-660, 720, 120)
         jumped, minute = self.jump
         recent = seconds(state.sample.at) // 60 - minute < _DOUBTED_MINUTES
-        return [-jumped] * (jumped < 0 and recent)
+        was_set = jumped < 0 or (jumped > 0 and self.jump_was_watched)
+        return [-jumped, _JUMP_SLACK_MINUTES - jumped] * (was_set and recent)
 
     def _pumps(
         self, site: Site, state: PlcState, minutes: int
