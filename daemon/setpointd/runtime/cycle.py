@@ -296,7 +296,8 @@ class Cycle:
         self.alerts.set("delivery", None)
         self._plant_poller.supervisor.forget_plan()
         await self._poll()
-        if self._plant_poller.readback.state == "lost":
+        # A repair may undo the very delivery that was to replace lost values.
+        if action != Action.REPAIR and self._plant_poller.readback.state == "lost":
             raise JobError("a PLC lost its values again at once; check what else writes to it.")
 
     async def _deliver(self, stored: StoredPlan, *, is_step: bool = False) -> int:

@@ -98,8 +98,7 @@ async def test_a_value_that_is_set_back_needs_no_resume(harness):
     assert not harness.cycle.write_inhibits
 
 
-async def test_the_repair_of_an_interrupted_delivery_leaves_it_alone(harness, monkeypatch):
-    await harness.restart()
+async def interrupt_a_delivery(harness, monkeypatch):
     write_tags, steps = direct.write_tags, []
 
     async def killed_after_one_step(*arguments):
@@ -109,11 +108,28 @@ async def test_the_repair_of_an_interrupted_delivery_leaves_it_alone(harness, mo
 
     with monkeypatch.context() as patch:
         patch.setattr(direct, "write_tags", killed_after_one_step)
-        harness.override(60, "curve_m = 4.4\nforce = true")
         with pytest.raises(asyncio.CancelledError):
             await harness.restart()
     with harness.store() as store:
         assert store.open_delivery()
+
+
+async def test_a_plan_that_was_half_put_back_is_whole_after_one_run(harness, monkeypatch):
+    await harness.restart()
+    planned = in_force(harness.plc)
+    harness.plc.restart(to_baseline=True)
+    await interrupt_a_delivery(harness, monkeypatch)
+
+    await harness.restart()
+
+    assert in_force(harness.plc) == planned
+    assert not harness.cycle.alerts.open
+
+
+async def test_the_repair_of_an_interrupted_delivery_leaves_it_alone(harness, monkeypatch):
+    await harness.restart()
+    harness.override(60, "curve_m = 4.4\nforce = true")
+    await interrupt_a_delivery(harness, monkeypatch)
     theirs = set_at_the_hmi(harness)
     await harness.restart()
     await harness.run(2)
