@@ -64,9 +64,8 @@ def _eased(model: Model, proposal: Proposal, trial: Trial, trials_left: int) -> 
         wider = _with_higher_pressures(wider, trial)
     if wider != proposal:
         return wider
-    # Only a breach under uncertain demand has anything to gain from less of it.
     lower = [share for share in _UNCERTAINTIES if share < proposal.uncertainty]
-    if lower and all("demand.uncertainty" in finding.text for finding in found):
+    if lower and trial.is_uncertain:
         return replace(proposal, uncertainty=lower[0 if trials_left > len(lower) + 2 else -1])
     eased = _no_worse_than_today(model, proposal, trial) if proposal.control == "levels" else None
     eased = eased or _without_the_worst(proposal, trial)

@@ -63,9 +63,9 @@ def _guesses(proposal: Proposal) -> list[str]:
         lines.append(f"Tank {tank.id} {role}. Its limits are a guess: {limits}{widened}.")
         if tank.runs_empty:
             lines.append(
-                f"WARNING: tank {tank.id} runs empty under today's practice, so its minimum is its "
-                "bottom. A plan starts its pumps no later than today, and leaves it empty no "
-                "longer. Check the model before you connect a PLC."
+                f"WARNING: tank {tank.id} runs empty within a week of today's levels, so its "
+                "minimum is its bottom. A plan starts its pumps no later than today, and leaves it "
+                "empty no longer. Check the model before you connect a PLC."
             )
     if raised := proposal.max_pressures_m:
         lines.append(

@@ -8,6 +8,8 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from setpointd.hydraulics.solver import Solver
 from setpointd.planning.horizon import midnight
 from setpointd.planning.limits.finding import Finding
@@ -40,6 +42,7 @@ class Trial:
     starts: dict[str, int] = field(default_factory=dict)  # By pump, in the one that passed.
     too_high_m: dict[str, float] = field(default_factory=dict)  # Pressures, by junction.
     at_fault: str | None = None  # The tank whose station broke a limit on pressure.
+    is_uncertain: bool = False  # Whether less uncertainty about the demand may do.
 
 
 def try_proposal(proposal: Proposal, folder: Path) -> Trial:
@@ -52,6 +55,8 @@ def try_proposal(proposal: Proposal, folder: Path) -> Trial:
                 starts = zip(problem.pumps, verdict.trace.started.sum(axis=0), strict=True)
                 return Trial((), {pump.id: int(count) for pump, count in starts})
             failures.append(verdict)
+        if expected := _under_the_expected_demand(verifier, failures):
+            return Trial(expected, is_uncertain=False)
         closest = min(failures, key=_distance)
         return solvers.run(lambda solver: _failed(verifier, solver, closest))
 
@@ -75,6 +80,22 @@ def _verdicts(genome: Genome) -> Iterator[Verdict]:
             )
 
 
+def _under_the_expected_demand(verifier: Verifier, failures: list[Verdict]) -> list[Finding]:
+    """What the week breaks even so, where it alone failed. Less uncertainty would not help then."""
+    in_the_week = [each for each in failures if _is_uncertain(each)]
+    if verifier.proven or not verifier.problem.uncertainty or not in_the_week:
+        return []
+    week = UnattendedWeek(verifier)
+    runs = verifier.solvers.map(
+        lambda solver, each: week.excess_m(solver, each.settings, np.zeros(week.scans)), in_the_week
+    )
+    return list(week.findings(min(runs, key=lambda run_m: run_m.max(axis=0).clip(0).sum())))
+
+
+def _is_uncertain(verdict: Verdict) -> bool:
+    return all("demand.uncertainty" in finding.text for finding in verdict.breaches)
+
+
 def _distance(verdict: Verdict) -> tuple[bool, float]:
     """A level's limit can be eased. Any other may cost a station."""
     return any(each.limit not in LEVEL_KEYS for each in verdict.breaches), verdict.severity
@@ -83,7 +104,7 @@ def _distance(verdict: Verdict) -> tuple[bool, float]:
 def _failed(verifier: Verifier, solver: Solver, verdict: Verdict) -> Trial:
     on_pressure = [each for each in verdict.breaches if each.limit in PressureLimits.phrases]
     if verdict.trace is None or not on_pressure:
-        return Trial(verdict.breaches)
+        return Trial(verdict.breaches, is_uncertain=_is_uncertain(verdict))
     worst = max(on_pressure, key=lambda finding: finding.severity)
     return Trial(
         verdict.breaches,
