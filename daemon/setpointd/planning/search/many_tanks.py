@@ -23,16 +23,16 @@ from setpointd.planning.surrogate.subnetwork_tables import SubnetworkTables
 from setpointd.planning.verify.acceptance import Acceptance
 from setpointd.planning.verify.verifier import Verdict, Verifier
 
-_WORK = 4e8  # Trials times their size.
+_WORK = 3e8  # Trials times their size.
 _OVERHEAD = 600  # The size of a trial with no pump at all.
 _PROGRAMMES = 3
-_ROUNDS = 12
+_ROUNDS = 8
 _CHECKS, _CORRECTIONS = 6, 3
 _FEWEST_TRIALS = 400
 # While candidates are only ranked, EPANET solves once a level has moved by this share of its range.
 _MOVE_PER_SOLUTION, _LONGEST_STRIDE = 0.04, 10
 _SHORT_STEP = 4  # Scans.
-_KEPT = 8
+_KEPT, _FINALISTS = 8, 4
 _UNBALANCED = 0.03  # The severity of needing more trials than the model allows.
 # Shares of a day's cost.
 _PER_SEVERITY = 0.2
@@ -71,6 +71,7 @@ class _Search:
                 self._try_week(self._verdicts[0])
                 self._measure_around(self._verdicts[0])
             self._breed(count / (_ROUNDS - 1))
+        self._run_finalists_by_scan()
         for attempt in range(_CHECKS):
             (verdict,) = self._acceptance.consider([self._verdicts.pop(0).settings])
             if not verdict.breaches or attempt == _CHECKS - 1:
@@ -95,8 +96,15 @@ class _Search:
             genome = evaluator.genome
             genes = step_seeds.following(genome, genome.encode(around.settings), timetable)
             (around,) = self._try([evaluator.price(genes).genes])
-            around = min(around, *self._settle(around, 0, self._trials // 2), key=self._promise)
-            around = self._close_in(around, 0)
+            around = self._close_in(min(around, *self._anneal(around), key=self._promise), 0)
+
+    def _anneal(self, verdict: Verdict) -> list[Verdict]:
+        """Two ways on from a programme's timetable."""
+        evaluator = self._evaluator
+        evaluator.learn(verdict, 0)
+        twice = [evaluator.genome.encode(verdict.settings)] * 2
+        found = memetic.anneal_near(evaluator, twice, self._trials // 2, self._seeds(2))
+        return self._try([point.genes for point in found])
 
     def _breed(self, done: float) -> None:
         """From the best so far, and ever cooler, so that candidates stay where the tables hold."""
@@ -106,6 +114,12 @@ class _Search:
         found = memetic.breed_near(evaluator, parents, self._trials, done, self._seeds(1)[0])
         best = min(self._try([point.genes for point in found[:2]]), key=self._promise)
         self._close_in(best, 0)
+
+    def _run_finalists_by_scan(self) -> None:
+        """As the check will. A trigger that is only just met may be missed in a coarser run."""
+        if self._stride > 1:
+            finalists, self._verdicts = self._verdicts[:_FINALISTS], []
+            self._try([self._evaluator.genome.encode(each.settings) for each in finalists], 1)
 
     def _close_in(self, verdict: Verdict, caution: int, stride: int = 0) -> Verdict:
         """Corrects a run that breaks a limit or a margin, in steps that get ever smaller."""
@@ -139,7 +153,7 @@ class _Search:
             (refused,) = self._try([self._evaluator.genome.encode(refused.settings)], 1)
         self._margins.heed(refused)
         self._take_margins()
-        self._verdicts = []
+        self._verdicts = self._verdicts if caution == 1 else []  # The other finalists get one try.
         found = self._settle(refused, caution, self._trials // 4, 1)
         self._close_in(min(found, key=self._promise), caution, 1)
 

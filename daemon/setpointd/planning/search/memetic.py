@@ -33,7 +33,7 @@ _STEPS_PER_CHILD = 1300
 _FINALISTS = 4
 _BREEDING_PAIRS, _POLISHING_PAIRS = 3, 16  # Of draws.
 _MENDING_STEPS = 1000
-_NEAR_TEMPERATURE = 1e-3  # Of what one pump costs in a day.
+_SEED_TEMPERATURE, _NEAR_TEMPERATURE = 4e-3, 1e-3  # Of what one pump costs in a day.
 _SCENARIO_SCANS = 3 * 1440
 _EPANET_WORK = 1e6  # Candidates times nodes, where there is no table.
 # Solutions times nodes. Where tanks fill or valves chatter, a day takes thousands of solutions.
@@ -76,6 +76,15 @@ def breed_near(
     temperature = _NEAR_TEMPERATURE * 0.1**done / len(evaluator.genome.bounds.tank)
     recipe = _Recipe((temperature, temperature / 5), (1.0, 2.0), 0.7, 2, generations=2)
     return _breed(evaluator, parents, steps, recipe, _FINALISTS, seed, lambda _: None)
+
+
+def anneal_near(
+    evaluator: Evaluator, generation: Sequence[Floats], steps: int, seeds: Sequence[int]
+) -> list[Candidate]:
+    """As `settle`, but warm enough at first to leave the nearest valley."""
+    temperature = _SEED_TEMPERATURE / len(evaluator.genome.bounds.tank)
+    effort = Effort(steps, (temperature, temperature / 50), 1.5, 60, _BREEDING_PAIRS)
+    return finalists([best for _, best in evaluator.improve(generation, effort, seeds)])
 
 
 def settle(

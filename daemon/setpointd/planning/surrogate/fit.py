@@ -80,11 +80,9 @@ class Surrogate:
 
 
 def suits_one_table(verifier: Verifier) -> bool:
-    """It grows with the product of all pumps' states. That is worth it for curves on a few tanks,
-    or where a curve has to meet an end level, which the subnetworks' tables do less well."""
-    problem = verifier.problem
-    tanks, has_end_levels = len(problem.tank_ids), any(t.end_level_m for t in problem.tanks)
-    few = (tanks <= MOST_TANKS_IN_A_TABLE or has_end_levels) and not problem.has_levels
+    """It grows with the product of all pumps' states, which only curves on a few tanks repay."""
+    tanks = len(verifier.problem.tank_ids)
+    few = tanks <= MOST_TANKS_IN_A_TABLE and not verifier.problem.has_levels
     return tanks == 1 or (few and verifier.combinations.count <= _MOST_COMBINATIONS)
 
 
