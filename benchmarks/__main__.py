@@ -12,6 +12,7 @@ from benchmarks import (
     field,
     models,
     networks,
+    peers,
     robust,
     scale,
     timestep,
@@ -25,6 +26,7 @@ PARTS = {
     "field": field,
     "day": day,
     "networks": networks,
+    "peers": peers,
     "robust": robust,
     "scale": scale,
     "timestep": timestep,
@@ -48,7 +50,9 @@ def parse():
     add("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; all unless named")
     add("--method", help="the search; the command's default unless set")
     add("--seed", type=int, default=1)
-    add("--cases", nargs="+", choices=CASES, help="only these cases (cost, scale, timestep)")
+    add("--cases", nargs="+", choices=CASES, help="only these cases (cost, peers, scale, timestep)")
+    add("--networks", nargs="+", choices=networks.LEAST_SAVING, help="only these (networks)")
+    add("--alone", action="store_true", help="without the peers (networks, peers)")
     add("--days", type=positive, help="only a case's first days (cost, field)")
     add("--draws", type=positive, default=500, help="demand draws (robust)")
     add("--nodes", nargs="*", type=positive, default=[500, 5_000, 50_000], help="sizes (scale)")

@@ -16,6 +16,7 @@ status = subprocess.call(sys.argv[1:])
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 sys.exit(status)
 """
+INSTALLED = (Path(sys.executable).with_name("setpointd"),)
 _RSS_BYTES = 1 if sys.platform == "darwin" else 1024
 
 
@@ -41,15 +42,15 @@ def measure(*command, cwd=None):
     return Measured(stdout, seconds, peak * _RSS_BYTES / 1e6)
 
 
-def plan(site, day, levels, out, options):
+def plan(site, day, levels, out, options, command=INSTALLED, method=None):
     """Writes the plan file `out`, and returns its contents and the command's measures."""
     flags = ["--date", day, "--seed", options.seed, "--out", out]
     flags += [f"--level={level}" for level in levels.split()]
-    flags += ["--method", options.method] if options.method else []
-    measured = measure(Path(sys.executable).with_name("setpointd"), "plan", site, *flags)
+    flags += ["--method", method or options.method] if method or options.method else []
+    measured = measure(*command, "plan", site, *flags)
     return json.loads(out.read_text()), measured
 
 
-def warm_up(folder, options):
+def warm_up(folder, options, command=INSTALLED):
     """Fills numba's cache, which a user pays for once per installation."""
-    plan(site_of("net1"), "2022-03-15", "2=36.6", folder / "warm.json", options)
+    plan(site_of("net1"), "2022-03-15", "2=36.6", folder / "warm.json", options, command)
