@@ -15,16 +15,22 @@ class AlertJudge:
         self._plc, self._faults, self._broken = plc, faults, broken
         self._untold = [fault for fault in faults if fault.kind == "burst"]
         self.raised, self.open, self.told_after = Counter(), set(), []
+        self._were_tripped = set()
+
+    def scanned(self):
+        """Until the next scan, a pump whose power is back has had no chance to start."""
+        self._were_tripped = set(self._plc.memory.tripped)
 
     def awaits_a_burst(self, now):
         """From a while before it, since a level's trend needs a past."""
         return any(abs(now - burst.start) <= TOLD_WITHIN for burst in self._untold)
 
     def ticked(self, now, alerts):
+        tripped = {*self._plc.memory.tripped, *self._were_tripped}
         for alert in sorted(alerts - self.open):
             self.raised[alert] += 1
             kind, _, subject = alert.rpartition(" ")
-            if kind in ("start of", "stop of") and subject not in self._plc.memory.tripped:
+            if kind in ("start of", "stop of") and subject not in tripped:
                 self._broken["no healthy pump blamed"].append(f"{now}: {alert}")
             if kind in _CAUSES and not self._has(_CAUSES[kind], now):
                 self._broken["no false alarm"].append(f"{now}: {alert}")

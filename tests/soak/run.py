@@ -117,6 +117,7 @@ class _Loop:
                 await self._tick(now)
             await self._plc.scan(now)
             now += MINUTE
+            self._judges.alerts.scanned()
             self._judges.plant.scanned(now, burst=self._world.has("burst"))
         if self._daemon.alive:
             self._judges.daemon.footprints.append(self._daemon.footprint())
