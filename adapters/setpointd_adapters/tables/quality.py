@@ -26,6 +26,7 @@ _VAGUE = re.compile(
 )
 _FAULT_LETTERS = {"e", "d", "s", "u"}  # Error, disabled, stale and uninitialised.
 _CLASSIC_GOOD = range(192, 220)
+_CLASSIC_CODES = {"", "192", "216", *map(str, [*range(0, 33, 4), 64, 68, 80, 84, 88])}
 _UA_UNCERTAIN = 0x4000_0000
 
 
@@ -129,7 +130,9 @@ def _is_quality(table: Table, column: int) -> bool:
     vague = bool(_VAGUE.fullmatch(table.header[column]))
     first = next((row[column] for row in table.rows if column < len(row) and row[column]), "")
     if not first[:1].isalpha():
-        return vague and "192" in table.column(column)
+        cells = table.column(column)
+        mostly_good = 2 * cells.count("192") > len(cells) and set(cells) <= _CLASSIC_CODES
+        return "192" in cells and (vague or (mostly_good and len(table.header) > 2))
     marks = {folded(cell) for cell in set(table.column(column)) if cell}
     known = sum(bool(_GOOD.fullmatch(mark) or _BAD.fullmatch(mark)) for mark in marks)
     if any(mark[0].isdigit() for mark in marks):

@@ -17,6 +17,7 @@ from setpointd_adapters.tables.grids import Grid, Row, read_grids, require_size
 
 _MOST_TITLE_LINES = 50
 _SUMMARIES = ("total", "sum", "average", "mean", "min", "max", "summa", "summe", "totalt")
+_LOGGERS_OWN = re.compile(r"\$rt_[a-z]+\$")  # WinCC notes its stops and its count of rows so.
 _VALUE = re.compile(r"[-+\u2212(€$£ ]{0,3}[.,]?\d[\d.,' ]{0,40}(e[-+]?\d+)?[-)€$£ ]{0,3}", re.I)
 WITH_UNIT = re.compile(
     r"([-+\u2212(]?[.,]?\d(?:[\d.,' ]{0,40}\d)?(?:[eE][-+]\d+)?\)?) ?"
@@ -251,7 +252,8 @@ def _fill(table: Table, rows: Iterable[Row]) -> None:
         if first.startswith("#"):
             continue
         # A tag may be named "Total" too, but its rows have times as all others do.
-        if first.rstrip(":") in _SUMMARIES and not _is_tagged(table, row):
+        is_summary = first.rstrip(":") in _SUMMARIES and not _is_tagged(table, row)
+        if is_summary or _LOGGERS_OWN.fullmatch(first):
             table.summaries.append(line)
             continue
         # Files that were joined end to end repeat their header.

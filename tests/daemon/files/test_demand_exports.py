@@ -56,6 +56,8 @@ def read(tmp_path):
             "flow",
         ),
         ("VarName;TimeString;VarValue;Validity;Time_ms", f"Q;{T};{{v}};1;45954000000", "VarValue"),
+        ("VarName;TimeString;VarValue;Validity", f"Q;{T};{{v}};1\n$RT_COUNT$;97;;", None),
+        ("Time,Flow,Q", f"{T},{{v}},192\n{T},{{v}},192\n{T},0,24", "Flow"),
         ("Q Time;Q ValueY;H Time;H ValueY", f"{T};{{v}};{T};4", "Q ValueY"),
         ("Tag,Time,Value", f"Q\0\0,{T},{{v}}\nH\0\0,{T},4", "Q"),
         ("Datum,Interval,Uhrzeit,flow", "{at:%F},60,{at:%R},{v}", "flow"),
