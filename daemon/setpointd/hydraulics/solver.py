@@ -15,7 +15,7 @@ from setpointd.hydraulics.model import DAY_S, Model
 
 _ENDLESS_S = 400 * DAY_S
 _RESET_FLOWS = 10  # A run then owes nothing to the one before it, so results repeat exactly.
-_MANY_TRIALS = 300
+MANY_TRIALS = 300
 _INSIDE_M = 1e-9  # EPANET refuses a level that unit conversion puts a hair past the brim.
 
 
@@ -70,7 +70,7 @@ class Solver:
     def persevering(self) -> Iterator[None]:
         """With more trials than a model may allow, for a state that its author never met."""
         own = self.project.number("getoption", Option.TRIALS)
-        self.project.set_option(Option.TRIALS, max(own, _MANY_TRIALS))
+        self.project.set_option(Option.TRIALS, max(own, MANY_TRIALS))
         try:
             yield
         finally:

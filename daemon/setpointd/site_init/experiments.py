@@ -7,17 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from setpointd.array_types import Floats
+from setpointd.control.level_control import SCAN_S
 from setpointd.errors import JobError
 from setpointd.hydraulics.epanet import EpanetError, Link
 from setpointd.hydraulics.model import DAY_S, Model
 from setpointd.hydraulics.pump_combinations import find_combinations
-from setpointd.hydraulics.solver import DemandPeriod, Solver
+from setpointd.hydraulics.simulation import CutShortError
+from setpointd.hydraulics.solver import MANY_TRIALS, DemandPeriod, Solver
+from setpointd.wording import first_few, named
 
 STEPS_PER_HOUR = 6
 _STEP_S = 3600 // STEPS_PER_HOUR
 _MOST_SOLUTIONS = 5000  # A control that chatters would take a step a second.
 _LEAST_FLOW_LPS = 0.01
 _TWIN_TOLERANCE = 0.02
+_AT_AN_END_M = 0.01
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,30 +33,54 @@ class OwnDay:
 
 
 def run_own_day(model: Model) -> OwnDay:
-    levels_m, speeds, elapsed_s = [], [], 0
+    """Long steps can lead a model into a state that a plan's steps of one scan never reach."""
     with closing(Solver(model, list(model.tanks), [])) as solver:
-        links, read = model.pumps.values(), solver.project.link
+        with suppress(CutShortError):
+            return _own_day(solver, _STEP_S)
         try:
-            solver.begin(0, [tank.initial_m for tank in solver.tanks], [])
-            for _ in range(_MOST_SOLUTIONS):
-                solver.solve()
-                if elapsed_s % _STEP_S == 0:
-                    levels_m.append(solver.levels_m())
-                    speeds.append([read(n, Link.SETTING) * read(n, Link.STATUS) for n in links])
-                elapsed_s += solver.step(_STEP_S - elapsed_s % _STEP_S)
-                if elapsed_s >= DAY_S:
-                    return OwnDay(
-                        dict(zip(model.tanks, np.array(levels_m).T, strict=True)),
-                        dict(zip(model.pumps, np.array(speeds).T, strict=True)),
-                    )
-            reason = "a link or a tank switches every few seconds."
-        except EpanetError as error:
-            reason = str(error)
-    raise JobError(
-        f"{model.name}: {elapsed_s // 60} minutes into a day under its own controls, {reason} "
-        "Nothing can be planned on a model that does not last the day; run it in EPANET to find "
-        "the cause."
-    )
+            return _own_day(solver, SCAN_S)
+        except CutShortError as error:
+            raise JobError(
+                f"{model.name}: {error.scan} minutes into a day under its own controls, "
+                f"{error.reason} Nothing can be planned on a model that does not last the day; "
+                f"{_remedy(solver)}."
+            ) from None
+
+
+def _own_day(solver: Solver, step_s: int) -> OwnDay:
+    model, read = solver.model, solver.project.link
+    levels_m, speeds, elapsed_s = [], [], 0
+    try:
+        solver.begin(0, [tank.initial_m for tank in solver.tanks], [])
+        for _ in range(_MOST_SOLUTIONS + DAY_S // step_s):
+            solver.solve()
+            if elapsed_s % _STEP_S == 0:
+                levels_m.append(solver.levels_m())
+                links = model.pumps.values()
+                speeds.append([read(n, Link.SETTING) * read(n, Link.STATUS) for n in links])
+            elapsed_s += solver.step(step_s - elapsed_s % step_s)
+            if elapsed_s >= DAY_S:
+                return OwnDay(
+                    dict(zip(model.tanks, np.array(levels_m).T, strict=True)),
+                    dict(zip(model.pumps, np.array(speeds).T, strict=True)),
+                )
+        reason = "a link or a tank switches every few seconds."
+    except EpanetError as error:
+        reason = str(error)
+    ends = [
+        f"{named('tank', name)} is {'empty' if level_m < tank.lowest_m + _AT_AN_END_M else 'full'}"
+        for (name, tank), level_m in zip(model.tanks.items(), solver.levels_m(), strict=True)
+        if not tank.lowest_m + _AT_AN_END_M <= level_m <= tank.highest_m - _AT_AN_END_M
+    ]
+    then = f" At that time, {', '.join(first_few(ends, 'and so are {} more'))}." * bool(ends)
+    raise CutShortError(elapsed_s // 60, reason + then)
+
+
+def _remedy(solver: Solver) -> str:
+    with suppress(CutShortError), solver.persevering():
+        _own_day(solver, SCAN_S)
+        return f"set Trials to {MANY_TRIALS} in its [OPTIONS], with which it does"
+    return "run it in EPANET to find the cause"
 
 
 def find_shares(model: Model, pump_ids: Sequence[str]) -> dict[str, dict[str, float]]:

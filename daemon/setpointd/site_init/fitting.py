@@ -152,5 +152,8 @@ def _notes(model: Model, proposal: Proposal) -> tuple[str, ...]:
 def _refusal(model: Model, reason: str, proposal: Proposal) -> JobError:
     lines = [f"{model.name}: no site file was written, as {reason}."]
     lines += [f"  {note}" for note in (*proposal.left_alone, *_notes(model, proposal))]
-    lines += ["Correct the model, or write the file by hand (`setpointd manual site-file`)."]
+    lines += [
+        "Give a pump that fills a tank a start and a stop level in [CONTROLS], correct what is "
+        "named above, or write the file by hand (`setpointd manual site-file`)."
+    ]
     return JobError("\n".join(lines))

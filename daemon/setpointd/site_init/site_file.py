@@ -48,7 +48,8 @@ def remarks(proposal: Proposal) -> dict[str, Sequence[str]]:
 
 
 def _guesses(proposal: Proposal) -> list[str]:
-    lines = [f"The prices are a sample tariff, and the time zone is {proposal.timezone}."]
+    zone = ", and the time zone is UTC" * (proposal.timezone == "UTC")
+    lines = [f"The prices are a sample tariff{zone}."]
     if proposal.encoding_guessed:
         lines.append(
             f"The model is not UTF-8, and its encoding looks like {proposal.encoding}. If the "

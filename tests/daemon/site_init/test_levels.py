@@ -6,13 +6,18 @@ from dataclasses import replace
 
 import pytest
 
-from setpointd.hydraulics.model import parse_model
+from setpointd.errors import JobError
+from setpointd.hydraulics.model import load_model, parse_model
+from setpointd.planning.limits.pressure import PressureLimits
 from setpointd.site.loading import load_site
+from setpointd.site_init.experiments import run_own_day
 from setpointd.site_init.first_proposal import propose
+from setpointd.site_init.fitting import fit
 from setpointd.site_init.site_file import render
 from tests.daemon.site_init.test_init import BLANK, CONTROLS, RULES, TIMERS, model_text
+from tests.support.many_tanks import many_tanks_model
 from tests.support.outside import setpointd
-from tests.support.sites import referee
+from tests.support.sites import EPYT_NETWORKS, referee
 
 TWIN = "[PUMPS]\nQ R J HEAD C\nSmall R J HEAD D\n[CURVES]\nD 10 45\n[CONTROLS]\n" + "".join(
     f"LINK {pump} OPEN IF NODE T BELOW {on}\nLINK {pump} CLOSED IF NODE T ABOVE 3.5\n"
@@ -126,3 +131,54 @@ def test_a_pump_and_an_inlet_valve_plan_as_written_and_fit_the_plc_template(tmp_
     head, mark, template = text.partition("# [[plcs]]")
     site.write_text(head + re.sub(r"(?m)^# ?", "", mark + template))
     assert list(load_site(site).plcs[0].pumps) == ["P", "Inlet"]
+
+
+def tried(tmp_path, monkeypatch, faults):
+    """Four stations, where a customer's range is narrower by so many metres below and above."""
+    (tmp_path / "model.inp").write_text(many_tanks_model(4))
+    model, begin = load_model(tmp_path / "model.inp"), PressureLimits.__init__
+
+    def narrower(self, problem, solver, baseline):
+        begin(self, problem, solver, baseline)
+        own = {point["id"] for point in problem.site_keys.get("points", ())}
+        for name, (below_m, above_m) in faults.items():
+            customer = model.customers.index(model.junctions()[name])
+            if name not in own and f"P{name[-1]}" in (pump.id for pump in problem.pumps):
+                self.low_m[customer] = baseline.pressures.low_m[customer] + below_m
+                self.high_m[customer] = baseline.pressures.high_m[customer] - above_m
+
+    monkeypatch.setattr(PressureLimits, "__init__", narrower)
+    blank = replace(BLANK, network="model.inp", control="levels")
+    return fit(model, propose(model, blank), tmp_path, lambda _: None)
+
+
+def test_the_station_behind_a_low_pressure_is_the_only_one_left_to_the_model(tmp_path, monkeypatch):
+    proposal = tried(tmp_path, monkeypatch, {"Town4": (9, -9)})
+
+    assert [tank.id for tank in proposal.steered] == ["T1", "T2", "T3"]
+    assert "junction Town4 has" in proposal.left_alone[0]
+    assert proposal.uncertainty == 0.15
+
+
+def test_a_little_more_pressure_costs_no_station_and_is_named(tmp_path, monkeypatch):
+    proposal = tried(tmp_path, monkeypatch, {"Town2": (-9, 1)})
+
+    assert len(proposal.steered) == 4
+    (point,) = tomllib.loads(text := render(proposal))["limits"]["points"]
+    assert point["id"] == "Town2" and 42 < point["max_pressure_m"] < 47
+    assert "allows 1 junction(s) more pressure" in said(text)
+
+
+def shipped(pattern):
+    return load_model(next(EPYT_NETWORKS.rglob(pattern)))
+
+
+def test_a_model_that_needs_more_trials_is_told_how_many():
+    with pytest.raises(JobError, match=r"could not balance.* set Trials to 300 in its \[OPTIONS\]"):
+        run_own_day(shipped("Richmond_standard.inp"))
+
+
+def test_a_model_that_only_long_steps_upset_has_a_whole_day():
+    day = run_own_day(shipped("Battle of the Calibration*.inp"))
+
+    assert {len(levels_m) for levels_m in day.levels_m.values()} == {144}
