@@ -89,6 +89,16 @@ def test_an_evening_is_planned_with_a_pump_that_seems_to_have_failed(site, minut
     assert all(min(tank.expected_m) >= tank.min_level_m - 0.01 for tank in plan.tanks)
 
 
+def test_a_plan_that_is_dearer_than_todays_practice_says_why(site):
+    problem = problem_of(site, day=DAY, after=timedelta(hours=18))
+    tanks = tuple(replace(tank, min_level_m=3.3) for tank in problem.tanks)
+
+    plan = plan_of(replace(problem, tanks=tanks))
+
+    assert plan.saving < 0
+    assert "whose levels do not pass the check (min_level_m: " in plan.notes[-1]
+
+
 def test_curves_for_many_tanks_save_too(tmp_path):
     site = initialised(tmp_path, many_tanks_model(4), "curve")
     planned(site)
