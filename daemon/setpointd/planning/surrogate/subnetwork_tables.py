@@ -29,6 +29,7 @@ _OFF_THE_END_M = 0.03  # EPANET cuts off a tank that is full or empty.
 _PROBE = 0.12  # Of a tank's depth: the step over which the effect of its level is measured.
 _PROBE_DEMAND = 0.1
 _NEARLY_FULL = 0.15  # Of its depth. A tank that comes so near its top today may fill up and shut.
+_MOST_BRIMMING = 20  # With the switched links, their bits must fit into one float.
 _QUICKEST_SCANS = 25  # Tanks that even out sooner than this are slowed, or a run would oscillate.
 _ALIKE = 0.97  # The cosine above which two violations tell the same.
 
@@ -108,7 +109,8 @@ class SubnetworkTables:
         room_m = self._ends_m[1] - verifier.coarse_baseline.levels_m.max(axis=0)
         nearly_full = np.flatnonzero(room_m < _NEARLY_FULL * np.ptp(self._ends_m, axis=0)).tolist()
         brimming = [tank for tank in nearly_full if tank not in verifier.problem.steered]
-        levels_m, switches = self._ends_m.mean(axis=0).tolist(), find_switches(solver, brimming)
+        switches = find_switches(solver, brimming[:_MOST_BRIMMING])
+        levels_m = self._ends_m.mean(axis=0).tolist()
         return find_subnetworks(solver, verifier.combinations, switches, period, levels_m)
 
     def rows_along(self, trace: Trace, speed: Floats) -> Ints:
