@@ -18,7 +18,7 @@ from setpointd.hydraulics.service_lines import ServiceLines
 from setpointd.hydraulics.simulation import Conditions, Steering
 from setpointd.hydraulics.solver_pool import SolverPool
 from setpointd.planning.changing_limits import ChangingLimits, at_instants
-from setpointd.planning.horizon import Horizon, midnight
+from setpointd.planning.horizon import HOUR, Horizon, midnight
 from setpointd.planning.laws.curve import CurveLaw
 from setpointd.planning.laws.levels import LevelsLaw
 from setpointd.planning.laws.tank_law import TankLaw
@@ -192,8 +192,15 @@ class Problem:
 
     @cached_property
     def baseline_conditions(self) -> Conditions:
-        """Those under which today's practice is priced."""
-        if (running := self.state.baseline_running) is None:
+        """Those under which today's practice is priced.
+
+        With several tanks, it does not take over the pumps that yesterday's plan left running.
+        A lag pump might never reach its stop level, and the plan would claim that cost as saved.
+        """
+        running, is_new_day = self.state.baseline_running, self.horizon.scans >= 23 * HOUR
+        if running is None and self.previous and is_new_day and len(self.tank_ids) > 1:
+            running = frozenset()
+        if running is None:
             return self.conditions
         return replace(
             self.conditions, running=tuple(p.id in running for p in self.pumps), duty_of={}

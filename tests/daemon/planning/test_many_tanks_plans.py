@@ -69,6 +69,19 @@ def test_days_in_a_row_save_what_they_claim(site):
     assert cost["baseline_bill"] - cost["bill"] + cost["stored_value"] > 0.9 * claimed > 0
 
 
+def test_todays_practice_is_not_charged_for_pumps_that_yesterdays_plan_left_running(site):
+    problem = problem_of(site, day=DAY)
+    yesterday = verify(problem, problem.baseline, "operator", force=True)
+    all_on = frozenset(pump.id for pump in problem.pumps)
+    busy = replace(problem, state=replace(problem.state, running=all_on))
+
+    def baseline_cost(problem):
+        return verify(problem, problem.baseline, "operator", force=True).baseline.cost
+
+    assert baseline_cost(replace(busy, previous=yesterday)) == yesterday.baseline.cost
+    assert baseline_cost(busy) != pytest.approx(yesterday.baseline.cost, rel=0.001)
+
+
 def test_with_no_time_at_all_the_plan_is_still_a_checked_one(site):
     plan = planned(site, "--time-limit", 0.001)
 
