@@ -70,7 +70,7 @@ def test_days_in_a_row_save_what_they_claim(site):
 
 
 def test_todays_practice_is_not_charged_for_pumps_that_yesterdays_plan_left_running(site):
-    problem = problem_of(site, day=DAY)
+    problem = problem_of(site, {f"T{n}": 5.0 for n in range(1, 7)}, day=DAY)
     yesterday = verify(problem, problem.baseline, "operator", force=True)
     all_on = frozenset(pump.id for pump in problem.pumps)
     busy = replace(problem, state=replace(problem.state, running=all_on))
@@ -79,7 +79,7 @@ def test_todays_practice_is_not_charged_for_pumps_that_yesterdays_plan_left_runn
         return verify(problem, problem.baseline, "operator", force=True).baseline.cost
 
     assert baseline_cost(replace(busy, previous=yesterday)) == yesterday.baseline.cost
-    assert baseline_cost(busy) != pytest.approx(yesterday.baseline.cost, rel=0.001)
+    assert baseline_cost(busy) != pytest.approx(yesterday.baseline.cost, rel=0.005)
 
 
 def test_with_no_time_at_all_the_plan_is_still_a_checked_one(site):
