@@ -154,7 +154,9 @@ class _Search:
         self._margins.heed(refused)
         self._take_margins()
         self._verdicts = self._verdicts if caution == 1 else []  # The other finalists get one try.
-        found = self._settle(refused, caution, self._trials // 4, 1)
+        # New margins move many pairs at once, and it takes many trials to make up for that.
+        trials = 2 * self._trials if self._margins.short_m(refused) else self._trials // 4
+        found = self._settle(refused, caution, trials, 1)
         self._close_in(min(found, key=self._promise), caution, 1)
 
     def _take_margins(self) -> None:
