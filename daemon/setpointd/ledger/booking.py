@@ -140,7 +140,7 @@ class _Entry:
             return stored(ended_m) - stored(levels_m) - (stored(began_m) - stored(state.levels_m))
 
         self._book.stored_water_m3 += gained(replay.stored_m3)
-        self._book.stored_water_kwh += gained(replay.stored_kwh)
+        self._book.stored_water_kwh += gained(replay.stored_energy.kwh)
         return usual
 
     def _taking_over(self, levels_m: dict[str, float], running: Bools) -> BaselineState:

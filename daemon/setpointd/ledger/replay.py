@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -59,7 +60,11 @@ class Replay:
         self._site, self._minutes, self._model = site, minutes, site_model(site)
         self._pumps = [pump.id for pump in (site.pressure_zone or site).pumps]
         self._layout = site.pressure_zone and zone_layout(site, site.pressure_zone, self._model)
-        self.stored_kwh = StoredEnergy(self._model, self._pumps).kwh
+
+    @cached_property
+    def stored_energy(self) -> StoredEnergy:
+        """It opens the model, and only steered hours need it."""
+        return StoredEnergy(self._model, self._pumps)
 
     def measured_m(self, minute: int, modelled_m: Mapping[str, float]) -> dict[str, float]:
         """Each tank's level. One that was not read has the model's."""
