@@ -197,14 +197,19 @@ class Problem:
         With several tanks, it does not take over the pumps that yesterday's plan left running.
         A lag pump might never reach its stop level, and the plan would claim that cost as saved.
         """
-        running, is_new_day = self.state.baseline_running, self.horizon.scans >= 23 * HOUR
-        if running is None and self.previous and is_new_day and len(self.tank_ids) > 1:
+        running = self.state.baseline_running
+        if running is None and self.previous and self.spans_a_day and len(self.tank_ids) > 1:
             running = frozenset()
         if running is None:
             return self.conditions
         return replace(
             self.conditions, running=tuple(p.id in running for p in self.pumps), duty_of={}
         )
+
+    @property
+    def spans_a_day(self) -> bool:
+        """The shortest day has 23 hours."""
+        return self.horizon.scans >= 23 * HOUR
 
     @cached_property
     def laws(self) -> tuple[TankLaw, ...]:

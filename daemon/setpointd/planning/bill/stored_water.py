@@ -87,7 +87,7 @@ class StoredWater:
     def _value_by_lift(self, lift: LiftEnergy, baseline: Trace) -> None:
         problem, rates = self._problem, self.tomorrow_per_kwh.clip(0)
         paid = rates_per_kwh(problem, problem.horizon, problem.price_per_kwh).clip(0)
-        kwh, whole_day = baseline.energy_kwh.sum(axis=1), problem.horizon.scans >= 23 * HOUR
+        kwh, whole_day = baseline.energy_kwh.sum(axis=1), problem.spans_a_day
         mean = float(np.average(paid, weights=kwh) if whole_day and kwh.any() else rates.mean())
         self.surplus_discount = 1 - min(float(rates.min()) / mean, 1.0) if mean else 0.0
         for tank in self.priced:
