@@ -68,12 +68,9 @@ class Channels:
         when = list(zip(*map(table.column, times.main), strict=True))
         self._tags = [] if table.own_rows else _tag_columns(table, free, self._texts, when)
         self._units = [n for n in sorted(self._texts) if _UNIT.fullmatch(table.header[n])]
-        self._units = (
-            self._units
-            or [n for n in sorted(self._texts) if n not in self._tags and _holds_units(table, n)][
-                :1
-            ]
-        )
+        if not self._units:
+            untagged = sorted(self._texts.difference(self._tags))
+            self._units = [n for n in untagged if _holds_units(table, n)][:1]
         self._columns = [n for n in free if n not in (*self._tags, *self._units)] or free
         if "_value" in table.header:  # InfluxDB's other columns describe the query.
             self._columns = [n for n in self._columns if table.header[n] not in ("result", "table")]
